@@ -1,0 +1,1 @@
+"""One file a paper: calibration, what is removed, uncertainty and the cells of a row."""

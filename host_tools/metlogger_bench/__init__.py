@@ -1,0 +1,1 @@
+"""A virtual board and sensor emulators. Runs on MicroPython and on CPython."""

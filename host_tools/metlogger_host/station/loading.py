@@ -1,0 +1,154 @@
+"""Read a station file, and turn every fault in it into a message with its line and cause."""
+
+import difflib
+import re
+import tomllib
+import typing
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from metlogger_host.errors import InputError, note
+from metlogger_host.station.model import SENSOR_TYPES, STATION_FORMAT, Station
+from metlogger_host.station.rules import Place, broken_rules
+from metlogger_host.textfiles import LEGACY_ENCODING, read_text
+
+MAX_STATION_BYTES = 256 * 1024
+_KEY_PART = r"""(?:[\w-]+|"(?:[^"\\]|\\.)*"|'[^']*')"""
+_KEY_LINE = re.compile(rf"\s*(\[)?\s*({_KEY_PART}(?:\s*\.\s*{_KEY_PART})*)\s*[=\]]")
+_SYNTAX_HINTS = (
+    (re.compile(r"=\s*-?\d+,\d"), "write decimals with a point, not a comma"),
+    (re.compile("[\u2018\u2019\u201c\u201d]"), "use straight quotes"),
+    (re.compile(r"=\s*(True|False|TRUE|FALSE)\b"), "write true or false in lower case"),
+    (re.compile(r"=\s*\d+[/.]\d+[/.]\d+"), "write dates year first, as 2026-03-14"),
+    (re.compile(r"\d\s*;"), "separate numbers with commas, not semicolons"),
+    (re.compile(r"^[^=\[]*$"), "start a title or a comment with #"),
+)
+
+
+def load_station(path: Path) -> Station:
+    decoded = read_text(path, MAX_STATION_BYTES)
+    if decoded.encoding == LEGACY_ENCODING:
+        note(f"{path} is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong")
+    return parse_station(decoded.text.encode("utf-8", "replace").decode(), str(path))
+
+
+def parse_station(text: str, path: str = "station file") -> Station:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    data = _parse_toml(text, path)
+    site = data.get("station")
+    if isinstance(site, dict) and site.get("format", STATION_FORMAT) != STATION_FORMAT:
+        cause = f"this release reads station format {STATION_FORMAT}; upgrade metlogger"
+        raise _error(text, path, [(("station", "format"), cause)])
+    try:
+        station = Station.model_validate(data)
+    except ValidationError as error:
+        raise _error(text, path, _explain(error)) from None
+    station._text, station._path = text, path
+    if problems := list(broken_rules(station)):
+        raise station_error(station, problems)
+    return station
+
+
+def station_error(station: Station, problems: Sequence[tuple[Place, str]]) -> InputError:
+    return _error(station.text, station.path, problems)
+
+
+def _error(text: str, path: str, problems: Sequence[tuple[Place, str]]) -> InputError:
+    messages = [
+        str(InputError.at(path, _line_of(text, place), f"{'.'.join(place)}: {cause}" if place else cause))
+        for place, cause in problems[:10]
+    ]
+    return InputError("\n".join(messages))
+
+
+def _parse_toml(text: str, path: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError.at(path, None, "not valid TOML: nested too deeply") from None
+    except ValueError as error:
+        lines = text.split("\n")
+        found = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        line = int(found[1]) if found else len(lines)
+        hints = [f"; {hint}" for pattern, hint in _SYNTAX_HINTS if pattern.search(lines[line - 1][:500])]
+        cause = str(error).split(" (at ")[0] + "".join(hints[:1] if found else [])
+        raise InputError.at(path, line, f"not valid TOML: {cause}") from None
+
+
+def _line_of(text: str, place: Place) -> int | None:
+    """The first line that sets the most of `place`."""
+    wanted = [part.lower() for part in place]
+    table: list[str] = []
+    best_line, best_depth = None, 0
+    for number, line in enumerate(text.split("\n"), 1):
+        if not (found := _KEY_LINE.match(line[:500])):
+            continue
+        parts = [part.strip("\"'").lower() for part in re.findall(_KEY_PART, found[2])]
+        if found[1]:
+            table = parts
+        else:
+            parts = table + parts
+        depth = min(len(parts), len(wanted))
+        if parts[:depth] == wanted[:depth] and depth > best_depth:
+            best_line, best_depth = number, depth
+    return best_line
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _follow(location: Sequence[str | int]) -> tuple[Place, list[str]]:
+    """Pydantic's location as the user's keys, and the keys allowed beside the last of them."""
+    place: list[str] = []
+    allowed: list[str] = []
+    model: type[BaseModel] | None = Station
+    parts = [str(part) for part in location]
+    if parts[:1] == ["sensors"] and len(parts) > 1:
+        place, model, parts = parts[:2], SENSOR_TYPES.get("".join(parts[2:3])), parts[3:]
+    for part in parts:
+        if model is None:
+            break
+        if model.__name__ in part:  # the label of a union's member
+            continue
+        fields = {field.alias or name: field for name, field in model.model_fields.items()}
+        place.append(part)
+        allowed = list(fields)
+        model = next(_models_in(fields[part].annotation), None) if part in fields else None
+    return tuple(place), allowed
+
+
+def suggestion(word: str, choices: Sequence[str]) -> str:
+    nearest = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(choices)}"
+
+
+def _explain(error: ValidationError) -> list[tuple[Place, str]]:
+    causes: dict[Place, str] = {}
+    # A misspelt key also shows as a missing one; the misspelling is the news.
+    for found in sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden"):
+        if found["loc"][-1:] in (("bool",), ("literal[False]",)) and found["type"] != "extra_forbidden":
+            continue
+        place, allowed = _follow(found["loc"])
+        cause = found["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        if found["type"] == "extra_forbidden":
+            cause = f"unknown key; {suggestion(place[-1], allowed)}"
+        elif found["type"] == "missing":
+            cause = "this key is required"
+        elif found["type"] == "union_tag_invalid":
+            tag = found.get("ctx", {})["tag"]
+            place, cause = (*place, "type"), f"unknown type {tag!r}; {suggestion(tag, list(SENSOR_TYPES))}"
+        elif found["type"] == "union_tag_not_found":
+            cause = f"needs a type: one of {', '.join(SENSOR_TYPES)}"
+        elif found["type"] in ("model_type", "model_attributes_type", "dict_type"):
+            cause = "should be a table of keys"
+        elif found["type"] != "value_error":
+            cause += f" (found {str(found['input'])[:60]!r})"
+        causes.setdefault(place, cause)
+    return list(causes.items())
