@@ -1,0 +1,160 @@
+"""CF netCDF: a file for each table, with bounds, and with flags and uncertainty as ancillary variables."""
+
+from typing import Any
+
+import netCDF4
+import numpy as np
+import pandas as pd
+
+from metlogger import VERSION
+from metlogger_host.errors import InputError
+from metlogger_host.export.job import Job
+from metlogger_host.quantities import (
+    CLOCK_FLAG,
+    END,
+    ID_COLUMNS,
+    Column,
+    Quantity,
+    columns_in,
+    independent_budget,
+)
+from metlogger_host.station import Ptb330
+from metlogger_host.tables import epoch_s
+
+Attributes = dict[str, Any]
+_ID_CHARS = 8
+_CELL_METHODS = {"Mean": "mean", "Minimum": "minimum", "Maximum": "maximum", "Bulk": "sum"}
+_TYPES = {"QF": "i1", "QM": "f4", "NumPts": "i4"}
+_FILL_VALUES = {"i1": -127, "i4": -9999, "f4": np.nan, "f8": np.nan}
+_FLAG_NAMES = {"finalqf": "aggregate_quality_flag", "rangeqf": "gross_range_test_quality_flag"}
+_FLAG_ATTRIBUTES = {"flag_values": np.array([-1, 0, 1], "i1"), "flag_meanings": "not_run pass fail"}
+
+
+def write(job: Job) -> None:
+    site = job.folder.station.site
+    if unknown := [key for key in ("latitude_deg", "longitude_deg") if getattr(site, key) is None]:
+        job.note(f"the station file gives no {' or '.join(unknown)}, so neither do the netCDF files")
+    job.note_uncertainty_budget()
+    for name, window_min, table in job.tables():
+        path = job.table_file(name, window_min, "nc")
+        try:
+            with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
+                _describe(dataset, job, name, window_min)
+                _add_time(dataset, table)
+                _add_columns(dataset, job, name, table, _add_place(dataset, job, name))
+        except RuntimeError as error:
+            raise InputError.at(job.out / path.name, None, f"could not be written: {error}") from None
+
+
+def _describe(dataset: netCDF4.Dataset, job: Job, sensor_name: str, window_min: int) -> None:
+    site = job.folder.station.site
+    dataset.setncatts(
+        {
+            "Conventions": "CF-1.8",
+            "title": f"{window_min}-minute data of sensor {sensor_name} at station {site.name}",
+            "source": "surface observation by a metlogger weather logger",
+            "history": f"metlogger {VERSION} export",
+            "comment": "Flagged values are kept: see each variable's ancillary_variables.",
+            "station_name": site.name,
+            "sensor_name": sensor_name,
+            "edition": site.edition,
+            "station_file": job.folder.station.text,
+        }
+    )
+
+
+def _add_time(dataset: netCDF4.Dataset, table: pd.DataFrame) -> None:
+    dataset.createDimension("time", len(table))
+    dataset.createDimension("bounds", 2)
+    time = dataset.createVariable("time", "f8", ("time",), compression="zlib")
+    time.setncatts(
+        {
+            "standard_name": "time",
+            "long_name": "start of the window",
+            "units": "seconds since 1970-01-01 00:00:00 UTC",
+            "calendar": "standard",
+            "axis": "T",
+            "bounds": "time_bounds",
+        }
+    )
+    time[:] = epoch_s(table.index)
+    bounds = dataset.createVariable("time_bounds", "f8", ("time", "bounds"), compression="zlib")
+    bounds[:] = np.column_stack([epoch_s(table.index), epoch_s(table[END])])
+
+
+def _add_place(dataset: netCDF4.Dataset, job: Job, sensor_name: str) -> Attributes:
+    """Scalar coordinates, as far as they are known. Returns the attribute that ties a variable to them."""
+    site, sensor = job.folder.station.site, job.folder.station.sensors.get(sensor_name)
+    upward = {"units": "m", "positive": "up"}
+    places: dict[str, tuple[float | None, Attributes]] = {
+        "latitude": (site.latitude_deg, {"units": "degrees_north"}),
+        "longitude": (site.longitude_deg, {"units": "degrees_east"}),
+        "height": (job.height_m(sensor_name), upward),
+        "altitude": (sensor.elevation_m if isinstance(sensor, Ptb330) else None, upward),
+    }
+    known = {name: place for name, place in places.items() if place[0] is not None}
+    for name, (value, attributes) in known.items():
+        variable = dataset.createVariable(name, "f8")
+        variable.setncatts({"standard_name": name, "long_name": f"{name} of the sensor", **attributes})
+        variable[...] = np.array(value)
+    return {"coordinates": " ".join(known)} if known else {}
+
+
+def _add_columns(
+    dataset: netCDF4.Dataset, job: Job, sensor_name: str, table: pd.DataFrame, place: Attributes
+) -> None:
+    columns = columns_in(table)
+    clock = [CLOCK_FLAG] if CLOCK_FLAG in table else []
+    for quantity, column in columns:
+        attributes = {"long_name": column.meaning, **_attributes(quantity, column), **place}
+        if column.role in _CELL_METHODS:
+            ancillary = [c.name for q, c in columns if q == quantity and c.role not in _CELL_METHODS]
+            attributes["ancillary_variables"] = " ".join(ancillary + clock)
+        if column.role == "ExpUncert" and independent_budget(job.folder.station, sensor_name):
+            attributes["comment"] = (
+                "Treats samples as independent, which understates the uncertainty of a mean."
+            )
+        _add_numbers(dataset, table, column.name, _TYPES.get(column.role, "f8"), attributes)
+    if clock:
+        meaning = "clock flag (1 = the clock was not trusted, so the time is suspect)"
+        attributes = {"long_name": meaning, "standard_name": "quality_flag", **_FLAG_ATTRIBUTES, **place}
+        _add_numbers(dataset, table, CLOCK_FLAG, "i1", attributes)
+    dataset.createDimension("id_length", _ID_CHARS)
+    for name, source in zip(ID_COLUMNS, ("station file", "firmware"), strict=True):
+        if name in table:
+            variable = dataset.createVariable(name, "S1", ("time", "id_length"), compression="zlib")
+            encoded = table[name].str.encode("ascii", "replace").to_numpy().astype(f"S{_ID_CHARS}")
+            variable[:] = encoded.view("S1").reshape(-1, _ID_CHARS)
+            variable.setncatts(
+                {"long_name": f"identifier of the {source} that made the row", "_Encoding": "ascii"}
+            )
+
+
+def _attributes(quantity: Quantity, column: Column) -> Attributes:
+    # A spread in degC would gain 273.15 in any tool that converts units.
+    spread_unit = {"degC": "K", "%": "percent"}.get(quantity.unit, quantity.unit)
+    if method := _CELL_METHODS.get(column.role):
+        unit = "percent" if quantity.unit == "%" else quantity.unit
+        return {"standard_name": quantity.standard_name, "units": unit, "cell_methods": f"time: {method}"}
+    if column.role == "QF":
+        kind = column.name.removeprefix(quantity.prefix).lower()
+        return {"standard_name": _FLAG_NAMES.get(kind, "quality_flag"), **_FLAG_ATTRIBUTES}
+    by_role: dict[str, Attributes] = {
+        "Variance": {"units": f"{spread_unit}^2", "cell_methods": "time: variance"},
+        "NumPts": {"standard_name": "number_of_observations", "units": "1"},
+        "ExpUncert": {"units": spread_unit},
+        "StdErMean": {"standard_name": f"{quantity.standard_name} standard_error", "units": spread_unit},
+        "QM": {"units": "percent"},
+    }
+    return by_role[column.role]
+
+
+def _add_numbers(
+    dataset: netCDF4.Dataset, table: pd.DataFrame, name: str, data_type: str, attributes: Attributes
+) -> None:
+    fill_value = _FILL_VALUES[data_type]
+    variable = dataset.createVariable(
+        name, data_type, ("time",), fill_value=fill_value, compression="zlib", complevel=1
+    )
+    variable.setncatts(attributes)
+    variable[:] = table[name].fillna(fill_value).to_numpy().astype(data_type)
