@@ -1,0 +1,170 @@
+"""Each quantity's values, uncertainty and failed tests: all that the report needs of the tables."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from metlogger_host.folder import WINDOWS_MIN, Folder
+from metlogger_host.quantities import (
+    CLOCK_FLAG,
+    QUANTITIES,
+    TESTS,
+    Quantity,
+    clock_untrusted,
+    column_or_empty,
+    quantities_in,
+)
+from metlogger_host.station import Ptb330
+from metlogger_host.tables import epoch_s, read_table, sensor_names
+
+Seconds = NDArray[np.int64]
+Span = tuple[int, int]
+# The logger writes a row for every window, except across a clock step or an outage longer than this.
+LONGEST_FILLED_HOLE_S = 7 * 86400
+
+_REASONS_OF_SERIES = {f"{test}FailQM": name for test, name in TESTS.items()} | {
+    "ValidCalFailQM": "calibration dates",
+    "ConsistencyQF": "consistency",
+    "TempQF": "temperature input",
+    "DewPtQF": "dew point input",
+}
+_REASONS_OF_RAIN = {"RangeQF": "range", "NullFailQM": "not watched", "ValidCalQF": "calibration dates"}
+REASONS = tuple(
+    dict.fromkeys(
+        [
+            *_REASONS_OF_SERIES.values(),
+            *_REASONS_OF_RAIN.values(),
+            "station pressure",
+            "tests not run",
+            "clock",
+        ]
+    )
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity at one window length. Bit n of `reasons` is set where REASONS[n] applies."""
+
+    window_min: int
+    start_s: Seconds
+    values: NDArray[np.float64]
+    uncertainty: NDArray[np.float64]
+    flagged: NDArray[np.bool_]
+    reasons: NDArray[np.int64]
+    has_slotless_rows: bool
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    def failed(self, reason: str) -> NDArray[np.bool_]:
+        return (self.reasons & (1 << REASONS.index(reason))).astype(np.bool_)
+
+    @property
+    def good(self) -> NDArray[np.bool_]:
+        return ~self.flagged & ~np.isnan(self.values)
+
+    def span(self, rows: NDArray[np.bool_]) -> Span:
+        starts_s = self.start_s[rows]
+        return int(starts_s[0]), int(starts_s[-1]) + 60 * self.window_min
+
+
+@dataclass
+class Product:
+    sensor_name: str
+    quantity: Quantity
+    is_current: bool
+    series: dict[int, Series] = field(default_factory=dict)
+    station_file_ids: set[str] = field(default_factory=set)
+
+    @property
+    def finest(self) -> Series:
+        """Minutes, unless the sensor is read too seldom to fill them."""
+        usable = [series for series in self.series.values() if len(series) and not series.has_slotless_rows]
+        return min(usable, key=lambda series: series.window_min) if usable else self.coarsest
+
+    @property
+    def coarsest(self) -> Series:
+        return max(self.series.values(), key=lambda series: (len(series) > 0, series.window_min))
+
+
+def read_products(folder: Folder) -> list[Product]:
+    wanted = {CLOCK_FLAG, "stationFileId"}
+    for quantity in QUANTITIES.values():
+        wanted |= {*quantity.value_columns, quantity.uncertainty_column, quantity.flag_column}
+        wanted |= {quantity.quality_column(suffix) for suffix in (*_reason_suffixes(quantity), "BetaQM")}
+    products: dict[tuple[str, str], Product] = {}
+    for name in sensor_names(folder):
+        sensor = folder.station.sensors.get(name)
+        for window_min in (w for w in WINDOWS_MIN if folder.table_path(name, w).is_file()):
+            table = read_table(folder, name, window_min, wanted)
+            for quantity in quantities_in(table):
+                never_asked_for = isinstance(sensor, Ptb330) and not sensor.temperature_from
+                if quantity.prefix == "corPres" and never_asked_for and quantity.values(table).isna().all():
+                    continue
+                new = Product(name, quantity, is_current=sensor is not None)
+                product = products.setdefault((name, quantity.prefix), new)
+                product.series[window_min] = _series(quantity, table, window_min)
+                if "stationFileId" in table:
+                    product.station_file_ids |= set(table["stationFileId"].unique()) - {""}
+    return list(products.values())
+
+
+def _reason_suffixes(quantity: Quantity) -> dict[str, str]:
+    return _REASONS_OF_RAIN if quantity.is_rain else _REASONS_OF_SERIES
+
+
+def _series(quantity: Quantity, table: pd.DataFrame, window_min: int) -> Series:
+    def metric(suffix: str) -> "pd.Series[float]":
+        return column_or_empty(table, quantity.quality_column(suffix))
+
+    values = quantity.values(table)
+    failures = {reason: metric(suffix) > 0 for suffix, reason in _reason_suffixes(quantity).items()}
+    failures["clock"] = clock_untrusted(table)
+    failures["tests not run"] = (metric("BetaQM") > 0) & (table[quantity.flag_column] == 1)
+    if "corPres" in table and quantity.prefix == "corPres":
+        failures["station pressure"] = (column_or_empty(table, "staPresFinalQF") == 1) & metric(
+            "BetaQM"
+        ).isna()
+    reasons = np.zeros(len(table), np.int64)
+    for reason, failed in failures.items():
+        reasons |= failed.to_numpy(np.int64) << REASONS.index(reason)
+    # Sea-level pressure may have no metrics of its own; it has a slot wherever station pressure has.
+    null_column = (
+        "staPresNullFailQM" if quantity.prefix == "corPres" else quantity.quality_column("NullFailQM")
+    )
+    slotless = (table[null_column].isna() & values.isna()).to_numpy() if null_column in table else False
+    return Series(
+        window_min,
+        epoch_s(table.index),
+        np.asarray(values, np.float64),
+        table[quantity.uncertainty_column].to_numpy(float),
+        quantity.flagged(table).to_numpy() & ~np.asarray(slotless),
+        reasons,
+        bool(np.any(slotless)),
+    )
+
+
+def periods(products: list[Product], trusted_only: bool = False) -> list[Span]:
+    """The stretches of time that have rows, parted by long holes."""
+    spans = []
+    for series in (product.finest for product in products):
+        starts_s = series.start_s[~series.failed("clock")] if trusted_only else series.start_s
+        if len(starts_s):
+            for run_s in np.split(starts_s, np.flatnonzero(np.diff(starts_s) > LONGEST_FILLED_HOLE_S) + 1):
+                spans.append((int(run_s[0]), int(run_s[-1]) + 60 * series.window_min))
+    merged: list[Span] = []
+    for start_s, end_s in sorted(spans):
+        if merged and start_s - merged[-1][1] <= LONGEST_FILLED_HOLE_S:
+            merged[-1] = merged[-1][0], max(end_s, merged[-1][1])
+        else:
+            merged.append((start_s, end_s))
+    return merged
+
+
+def record_span(products: list[Product]) -> Span | None:
+    """From the first row to the last, by a trusted clock if there ever was one."""
+    spans = periods(products, trusted_only=True) or periods(products)
+    return (spans[0][0], spans[-1][1]) if spans else None
