@@ -1,0 +1,1 @@
+"""NEON's calibration and threshold files, as settings of a station file."""
