@@ -1,12 +1,19 @@
-"""Data folders for the tests of the tables API, the exports and the report."""
+"""Data folders for the tests of the tables API, the exports and the report.
+
+`python -m tests.folders DIR` writes the year of data behind the figures in docs/report.md.
+"""
 
 import csv
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from metlogger_host import folder as layout
+from metlogger_host.export.cells import number_cells
+from metlogger_host.quantities import QUANTITIES
 from metlogger_host.textfiles import spreadsheet_text
 from tests.support import SHARED
 
@@ -151,8 +158,8 @@ def _write_log(file, columns, rows):
         )
 
 
-def _hourly(rows):
-    times = stamps(pd.date_range(START, periods=len(rows), freq="h"))
+def _hourly(rows, start=START):
+    times = stamps(pd.date_range(start, periods=len(rows), freq="h"))
     return [{"dateTime": str(time)} | row for time, row in zip(times, rows, strict=True)]
 
 
@@ -165,11 +172,11 @@ def write_events(path, *events):
     _write_log(path / layout.EVENTS, layout.EVENT_COLUMNS, rows)
 
 
-def write_status(path, *rows):
+def write_status(path, *rows, start=START):
     healthy = {"restarts": 0, "watchdog_restarts": 0, "restart_cause": "power", "skipped_scans": 0}
     healthy |= {"card_state": "ok", "clock_state": "ok", "supply_mv": 5000, "storage_errors": 0}
     full = [healthy | {"uptime_s": 3600 * hour} | row for hour, row in enumerate(rows)]
-    _write_log(path / layout.STATUS, layout.STATUS_COLUMNS, _hourly(full))
+    _write_log(path / layout.STATUS, layout.STATUS_COLUMNS, _hourly(full, start))
 
 
 def write_sensor_status(path, sensor_name, *rows):
@@ -184,3 +191,53 @@ def reference_folder(path, case):
     shutil.copytree(SHARED / "reference" / case / "expected", path, copy_function=shutil.copyfile)
     path.chmod(0o755)
     return make_folder(path, (SHARED / "reference" / case / "station.toml").read_text(encoding="utf-8"), {})
+
+
+def _weather(prefixes, window_min, first_day, days):
+    """Smooth cycles with noise in every decimal, showers, and a sprinkling of failed tests."""
+    rows = days * 1440 // window_min
+    random = np.random.default_rng([first_day, window_min, *"".join(prefixes).encode()])
+    day = first_day + np.arange(rows) * window_min / 1440
+    part = table(prefixes, window_min, rows, pd.Timestamp("2026-01-01T00:00Z") + pd.Timedelta(days=first_day))
+    for prefix in prefixes:
+        if prefix.endswith("Precip"):
+            tips = random.poisson(0.1 * window_min * (np.sin(day) * np.sin(2.7 * day) > 0.9))
+            part[prefix + "Bulk"], part[prefix + "ExpUncert"] = tips * 0.5, (tips**0.5 * 0.019).round(3)
+            continue
+        swing, decimals = (0.1, 5) if prefix.endswith("Pres") else (1, QUANTITIES[prefix].decimals)
+        cycles = 6 * np.sin(2 * np.pi * day) - 12 * np.cos(day / 58) + 4 * np.sin(day / 1.3)
+        mean = TYPICAL.get(prefix, 9) + swing * (cycles + random.normal(0, 0.1, rows))
+        for suffix, offset in (("Mean", 0), ("Minimum", -0.2), ("Maximum", 0.2)):
+            part[prefix + suffix] = (mean + swing * offset).round(decimals)
+        part[prefix + "ExpUncert"] = (swing * (0.14 + random.exponential(0.005, rows))).round(decimals)
+        for test in ("Null", "Step", "Spike"):
+            share = random.choice([0, 1.67, 25], rows, p=[0.99, 0.009, 0.001])
+            part[QUANTITIES[prefix].quality_column(test + "FailQM")] = share
+            part.loc[share > 10, QUANTITIES[prefix].flag_column] = 1
+    return part
+
+
+def year_folder(path):
+    """365 days of FULL_STATION."""
+    make_folder(path, FULL_STATION, {})
+    for name, prefixes in FULL_SENSORS.items():
+        for window_min in layout.WINDOWS_MIN:
+            with (path / layout.table_name(name, window_min)).open("w") as file:
+                for first_day in range(0, 365, 73):
+                    part = _weather(prefixes, window_min, first_day, 73)
+                    cells = [
+                        number_cells(part[c], 2 if c.endswith("QM") else 5, "", padded=c.endswith("QM"))
+                        if pd.api.types.is_numeric_dtype(part[c])
+                        else part[c].tolist()
+                        for c in part
+                    ]
+                    file.write("" if first_day else ",".join(part) + "\n")
+                    file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
+    write_status(
+        path, *({"supply_mv": 4900 + hour % 24 * 9} for hour in range(8760)), start="2026-01-01T00:00Z"
+    )
+    return path
+
+
+if __name__ == "__main__":
+    year_folder(Path(sys.argv[1]))

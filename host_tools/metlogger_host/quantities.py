@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from metlogger_host.station import Prt, Ptb330, Station
+from metlogger_host.station import Bucket, Prt, Ptb330, Sensor, Station
 
 START, END = "startDateTime", "endDateTime"
 CLOCK_FLAG = "clockQF"
@@ -138,6 +138,12 @@ class Quantity:
         return self.values(table).mask(self.flagged(table))
 
 
+_PREFIXES_OF_TYPE = {
+    "hmp155": ("RH", "tempRH", "dewTemp"),
+    "prt": ("tempSingle",),
+    "ptb330": ("staPres", "corPres"),
+    "ysi": ("tempYSI",),
+}
 _RAIN_NAME = "lwe_thickness_of_precipitation_amount"
 QUANTITIES = {
     quantity.prefix: quantity
@@ -153,6 +159,12 @@ QUANTITIES = {
         Quantity("TFPrecip", "Throughfall", "mm", 3, _RAIN_NAME),
     )
 }
+
+
+def prefixes_of(sensor: Sensor | None) -> tuple[str, ...]:
+    if isinstance(sensor, Bucket):
+        return ("secPrecip",) if sensor.collector == "funnel" else ("TFPrecip",)
+    return _PREFIXES_OF_TYPE[sensor.type] if sensor else ()
 
 
 def quantities_in(table: pd.DataFrame) -> list[Quantity]:

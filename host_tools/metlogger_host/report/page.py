@@ -40,6 +40,7 @@ def render_page(folder: Folder, products: list[Product], health: Health) -> str:
     facts = [covered, *([duration_text(span[1] - span[0])] if span else [])]
     facts += [counted(len(folder.station.sensors), "sensor"), f"{site.edition} edition"]
     trusted = periods(products, trusted_only=True) or spans or _status_spans(health)
+    found = findings(folder, products, health)
     settings = {
         "reasons": REASONS,
         "homeMin": [seconds // 60 for seconds in _home(trusted)],
@@ -57,8 +58,7 @@ def render_page(folder: Folder, products: list[Product], health: Health) -> str:
 <body>
 <header><h1>{escape(site.name)}</h1><p>{" &middot; ".join(facts)}</p></header>
 <main>
-<section id="attention"><h2>Needs attention</h2>{_attention(findings(folder, products, health))}</section>
-<section id="completeness"><h2>Completeness by day</h2>{_completeness(products, span, trusted)}</section>
+<section id="attention"><h2>Needs attention</h2>{_attention(found, health)}</section>
 {_toolbar(spans)}
 <section id="measurements"><h2>Measurements</h2>
 <p class="key"><span><i class="line"></i>value</span><span><i class="band"></i>95 % uncertainty</span>
@@ -66,6 +66,7 @@ def render_page(folder: Folder, products: list[Product], health: Health) -> str:
 <span><i class="failed"></i>some samples failed this test; the value stands</span></p>
 <noscript><p>The plots need JavaScript.</p></noscript>
 {"".join(_product_figure(folder, product) for product in products)}</section>
+<section id="completeness"><h2>Completeness by day</h2>{_completeness(products, span, trusted)}</section>
 <section id="health"><h2>Logger health</h2>{"".join(_health(health))}</section>
 </main>
 <footer>All times are UTC. Written by metlogger {VERSION}.</footer>
@@ -105,7 +106,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f'<div class="scroll"><table class="list"><tr>{head}</tr>\n{body}</table></div>'
 
 
-def _attention(found: list[Finding]) -> str:
+def _attention(found: list[Finding], health: Health) -> str:
     def items(is_open: bool) -> str:
         return "".join(
             f"<li><b>{escape(finding.headline)}.</b> {escape(finding.detail)}"
@@ -119,7 +120,10 @@ def _attention(found: list[Finding]) -> str:
     if now:
         html = f'<h3>At the end of the record</h3><ul class="open">{now}</ul>'
     else:
-        html = '<p class="clear">No fault was found at the end of the record.</p>'
+        unknown = (
+            " With no status rows, the card and the supply are unchecked." if health.status.empty else ""
+        )
+        html = f'<p class="clear">No fault was found at the end of the record.{unknown}</p>'
     return html + (f'<h3>During the record</h3><ul class="past">{earlier}</ul>' if earlier else "")
 
 
@@ -140,11 +144,12 @@ def _completeness(products: list[Product], span: Span | None, spans: list[Span])
         some = columns[first : first + across]
         headings = "".join(_day_headings(some, first_s, roomy))
         html += f'<div class="scroll"><table class="days"><tr><th class="name"></th>{headings}'
-        html += '<th class="all">Record</th></tr>\n'
+        html += f'<th class="all">{"" if first else "All days"}</th></tr>\n'
         for product, count in zip(products, counts, strict=True):
             cells = "".join(_day_cell(count, days, first_s, roomy) for days in some)
             html += f'<tr><th class="name">{_name(product)}</th>{cells}'
-            html += f'<td class="all">{percent_text(count.good.sum(), count.due.sum())}</td></tr>\n'
+            overall = "" if first else percent_text(count.good.sum(), count.due.sum())
+            html += f'<td class="all">{overall}</td></tr>\n'
         html += "</table></div>"
     return html
 
@@ -207,7 +212,7 @@ def _product_figure(folder: Folder, product: Product) -> str:
     quantity, unit = product.quantity, unit_text(product.quantity.unit)
     sensor = folder.station.sensors.get(product.sensor_name)
     remarks = []
-    if sensor is None:
+    if sensor is None or not product.is_current:
         remarks.append("no longer in the station file")
     elif sensor.height_m is not None:
         remarks.append(f"at {sensor.height_m:g} m")
@@ -234,10 +239,16 @@ def _summary(product: Product, unit: str) -> str:
     # Windows in a hole have no row, and their rain is just as unknown.
     window_s = 60 * series.window_min
     trusted_s = series.start_s[~series.failed("clock")]
-    holes = max(0, (trusted_s[-1] - trusted_s[0]) // window_s + 1 - len(series))
-    left_out = len(series) - len(good) + holes
+    due_s = np.arange(trusted_s[0], trusted_s[-1], window_s)
+    left_out = len(np.union1d(due_s, series.start_s)) - len(good)
     windows = counted(left_out, "flagged or missing " + ("minute" if series.window_min == 1 else "half hour"))
-    return f"{good.sum():,.1f} mm in all" + (f", not counting {windows}" if left_out else "")
+    text = f"{good.sum():,.1f} mm in all" + (f", not counting {windows}" if left_out else "")
+    # A half hour counts all of its tips, even those of a minute that was over its own limit.
+    if (minutes := product.series.get(1)) and minutes is not series:
+        over_s = minutes.start_s[minutes.failed("range")]
+        if hidden := np.isin(over_s // window_s * window_s, series.start_s[series.good]).sum():
+            text += f"; includes {counted(hidden, 'minute')} over the limit"
+    return text
 
 
 def _count_text(count: float | None) -> str:

@@ -118,7 +118,7 @@ class Plot {
     this.lanes = figure.dataset.lanes.split(",").filter(Boolean);
     this.packed = new Map([...figure.querySelectorAll("script")].map(data => [+data.dataset.window, data]));
     this.unpacked = new Map();
-    this.left = this.kind === "gauge" ? 52 : 104;
+    this.left = this.kind === "gauge" ? 52 : 112;
     this.bottom = TOP_PX + { mean: 140, rain: 100, gauge: 70 }[this.kind];
     this.height = this.bottom + AXIS_PX + this.lanes.length * LANE_PX;
     this.canvas.style.height = this.height + "px";

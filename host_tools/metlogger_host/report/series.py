@@ -14,6 +14,7 @@ from metlogger_host.quantities import (
     Quantity,
     clock_untrusted,
     column_or_empty,
+    prefixes_of,
     quantities_in,
 )
 from metlogger_host.station import Ptb330
@@ -104,7 +105,7 @@ def read_products(folder: Folder) -> list[Product]:
                 never_asked_for = isinstance(sensor, Ptb330) and not sensor.temperature_from
                 if quantity.prefix == "corPres" and never_asked_for and quantity.values(table).isna().all():
                     continue
-                new = Product(name, quantity, is_current=sensor is not None)
+                new = Product(name, quantity, is_current=quantity.prefix in prefixes_of(sensor))
                 product = products.setdefault((name, quantity.prefix), new)
                 product.series[window_min] = _series(quantity, table, window_min)
                 if "stationFileId" in table:
@@ -124,10 +125,8 @@ def _series(quantity: Quantity, table: pd.DataFrame, window_min: int) -> Series:
     failures = {reason: metric(suffix) > 0 for suffix, reason in _reason_suffixes(quantity).items()}
     failures["clock"] = clock_untrusted(table)
     failures["tests not run"] = (metric("BetaQM") > 0) & (table[quantity.flag_column] == 1)
-    if "corPres" in table and quantity.prefix == "corPres":
-        failures["station pressure"] = (column_or_empty(table, "staPresFinalQF") == 1) & metric(
-            "BetaQM"
-        ).isna()
+    if quantity.prefix == "corPres":
+        failures["station pressure"] = column_or_empty(table, "staPresFinalQF") == 1
     reasons = np.zeros(len(table), np.int64)
     for reason, failed in failures.items():
         reasons |= failed.to_numpy(np.int64) << REASONS.index(reason)
