@@ -35,6 +35,7 @@ MAX_TABLE_BYTES = 8 * 1024**3
 MAX_LINE_CHARS = 65536
 FIRST_YEAR, LAST_YEAR = 1970, 2199
 _MAX_MAGNITUDE = 1e15
+_MOST_SLOTS = 1800
 _MAX_TITLE_LINES = 50
 _BLOCK_CHARS = 8 * 1024**2
 _MISSING = ["", "NA", "NaN", "NAN", "nan", "#N/A"]
@@ -411,10 +412,13 @@ class _Reader:
 def _check_numbers(rows: _Rows, name: str) -> None:
     values = rows.cells[name].to_numpy()
     if name.endswith("QF"):
-        rows.refuse((np.abs(values) > 1) | (values % 1 > 0), name, "is not a flag (0, 1 or -1)")
+        rows.refuse((np.abs(values) > 1) | (values > np.floor(values)), name, "is not a flag (0, 1 or -1)")
     elif name.endswith("QM"):
         rows.refuse((values < 0) | (values > 100), name, "is not a percentage")
+    elif name.endswith("NumPts"):
+        impossible = (values < 0) | (values > _MOST_SLOTS) | (values > np.floor(values))
+        rows.refuse(impossible, name, "is not a number of samples")
     else:
         rows.refuse(np.abs(values) > _MAX_MAGNITUDE, name, "is too large to be a measurement")
-        if name.endswith(("Bulk", "Variance", "NumPts", "ExpUncert", "StdErMean")):
+        if name.endswith(("Bulk", "Variance", "ExpUncert", "StdErMean")):
             rows.refuse(values < 0, name, "cannot be negative")

@@ -142,6 +142,7 @@ DAMAGED = {
     "line 4: tempSingleMean: '0.0x01' is not a number": replaced("0.0001", "0.0x01"),
     "line 4: tempSingleMean: 'inf' is too large": replaced("0.0001", "inf"),
     "line 2: tempSingleExpUncert.* cannot be negative": replaced("0.14", "-9999"),
+    "line 2: tempSingleNumPts.* not a number of samples": replaced(",60,", ",1.8,"),
     "line 2: nullPassQM.* not a percentage": replaced("100.0", "101"),
     "line 2: clockQF.* not a flag": replaced("0,00123456", "2,00123456"),
     "line 4: zero bytes": replaced("0.0001", "\0\0\0"),
