@@ -1,0 +1,13 @@
+"""The few names that differ between MicroPython and CPython."""
+
+import sys
+
+if sys.implementation.name == "micropython":
+    from micropython import const
+else:
+
+    def const(value: int) -> int:  # type: ignore[misc]
+        return value
+
+
+__all__ = ("const",)

@@ -1,0 +1,1 @@
+"""Series in, flags out. Nothing here knows a sensor, a pin or a clock."""

@@ -1,0 +1,32 @@
+"""Keep a window's values in order as one leaves and one comes. `metlogger.native` has a faster twin."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+try:
+    from bisect import bisect_left
+except ImportError:
+
+    def bisect_left(items: "array[int]", item: int, low: int, high: int) -> int:  # type: ignore[misc]
+        while low < high:
+            middle = (low + high) >> 1
+            if items[middle] < item:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+
+def replace(keys: "array[int]", length: int, old: int, new: int) -> None:
+    """Only keys strictly between the two move, so ties cost nothing."""
+    view = memoryview(keys)
+    if new > old:
+        hole = bisect_left(keys, old + 1, 0, length) - 1
+        place = bisect_left(keys, new, hole, length) - 1
+        view[hole:place] = view[hole + 1 : place + 1]
+    else:
+        hole = bisect_left(keys, old, 0, length)
+        place = bisect_left(keys, new + 1, 0, hole)
+        view[place + 1 : hole + 1] = view[place:hole]
+    keys[place] = new

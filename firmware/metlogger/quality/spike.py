@@ -1,0 +1,116 @@
+"""Spike: the exact median and median absolute deviation of a window centred on each value."""
+
+from metlogger.compat import const
+from metlogger.quality.base import Test
+from metlogger.quality.flags import FEASIBLE, NOT_RUN, SPIKE
+from metlogger.quality.series import filled
+from metlogger.readings import MISSING
+
+try:
+    from metlogger.native import replace
+except (ImportError, SyntaxError, ValueError):
+    from metlogger.quality.sorted_window import replace
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from metlogger.quality.series import Series
+
+# Keys are values minus MISSING, so never negative. A missing slot's key is 0 and sorts first.
+_OUTLIER = const(1)
+_FEASIBLE = const(2)
+_TOO_FEW = const(3)
+_VERDICT_BITS = (0, SPIKE, FEASIBLE, SPIKE << NOT_RUN)
+_SMALL_SAMPLE_MILLI = (1363, 1206, 1200, 1140, 1129, 1107)  # b for n = 4 to 9
+
+
+def _deviation(keys: "array[int]", low: int, end: int, median2: int, rank: int) -> int:
+    """Twice the deviation from the median that has `rank` smaller ones: the nearest keys are adjacent."""
+    high = end - rank - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if keys[middle] + keys[middle + rank + 1] < median2:
+            low = middle + 1
+        else:
+            high = middle
+    return max(median2 - 2 * keys[low], 2 * keys[low + rank] - median2)
+
+
+class Spike(Test):
+    bit = SPIKE
+
+    def __init__(self, window: int, least_values: int, run: int, mad_micro: int) -> None:
+        self.window = window
+        self.ahead = self.behind = window // 2 + run
+        self._least_values = least_values
+        self._run_length = run
+        self._factor_1e10 = mad_micro * 14826
+        # Whole numbers either side of mad * 1.4826 * b settle nearly every value in small integers.
+        self._sure_pass = self._factor_1e10 // 10**10
+        self._sure_fail = (self._sure_pass + 1) * 3 // 2 + 1
+        self._keys = filled(window, 0)
+        self._count = self._outliers = 0
+        self._next: int | None = None
+
+    def advance(self, series: "Series", end: int) -> None:
+        entries, capacity, values, first = series.entries, series.capacity, series.values, series.first
+        keys, window, count, missing = self._keys, self.window, self._count, MISSING
+        half, least_values, sure_pass = window >> 1, self._least_values, self._sure_pass
+        for slot in range(first, end):
+            new = values[slot - first] - missing
+            old = (entries[(slot - window) % capacity] >> 5) - missing
+            if new != old:
+                replace(keys, window, old, new)
+                count += (old == 0) - (new == 0)
+            centre = (slot - half) % capacity
+            key = (entries[centre] >> 5) - missing
+            if count < least_values:
+                entries[centre] |= _TOO_FEW
+            elif key:
+                low = window - count
+                median2 = keys[low + ((count - 1) >> 1)] + keys[low + (count >> 1)]
+                distance2 = abs(2 * key - median2)
+                # Half of the values lie outside the quartiles, so the MAD is at least the nearer one.
+                quartile = low + (count >> 2)
+                if (
+                    distance2 > sure_pass * (median2 - 2 * keys[quartile])
+                    or distance2 > sure_pass * (2 * keys[quartile + ((count + 1) >> 1)] - median2)
+                ) and self._is_outlier(count, median2, distance2):
+                    self._add_outlier(series, centre)
+                    continue
+            self._outliers = 0
+        self._count = count
+        self._next = end - half
+
+    def _is_outlier(self, count: int, median2: int, distance2: int) -> bool:
+        low = self.window - count
+        mad4 = _deviation(self._keys, low, self.window, median2, count >> 1)
+        mad4 += mad4 if count & 1 else _deviation(self._keys, low, self.window, median2, (count >> 1) - 1)
+        distance4 = 2 * distance2
+        if distance4 <= self._sure_pass * mad4:
+            return False
+        if distance4 > self._sure_fail * mad4:
+            return True
+        above, below = (5 * count, 5 * count - 4) if count >= 10 else (_SMALL_SAMPLE_MILLI[count - 4], 1000)
+        return distance4 * below * 10**10 > self._factor_1e10 * above * mad4
+
+    def _add_outlier(self, series: "Series", centre: int) -> None:
+        self._outliers += 1
+        series.entries[centre] |= _OUTLIER if self._outliers < self._run_length else _FEASIBLE
+        if self._outliers == self._run_length:
+            for back in range(1, self._run_length):
+                series.entries[(centre - back) % series.capacity] ^= _OUTLIER | _FEASIBLE
+
+    def decided(self, series: "Series") -> int:
+        if self._next is None:
+            return series.origin
+        return self._next - (self._outliers if self._outliers < self._run_length else 0)
+
+    def mark(self, series: "Series", words: "array[int]") -> None:
+        entries, start = series.entries, series.first % series.capacity
+        known = self.decided(series) - series.first
+        for index in range(series.count):
+            verdict = entries[start + index] & 3 if index < known else _TOO_FEW
+            if verdict:
+                words[index] |= _VERDICT_BITS[verdict]

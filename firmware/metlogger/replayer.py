@@ -1,0 +1,120 @@
+"""Journal frames in, rows out. Decides where one series of windows ends and the next begins.
+
+All of it follows from the journal alone, so a recovery and a `reprocess` find what the live run found.
+"""
+
+from struct import unpack
+
+from metlogger.engine import Engine
+from metlogger.quality.series import filled
+from metlogger.storage import frames, journal
+from metlogger.timebase import HALF_HOUR_S, MINUTE_S, slot_from
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any
+
+    from metlogger.engine import RowSink
+
+    Position = tuple[int, int]
+
+LONGEST_FILLED_GAP_S = 7 * 86400
+LONGEST_REPEAT_S = 120
+
+
+def breaks_series(last_s: int, next_s: int) -> bool:
+    return not -LONGEST_REPEAT_S < next_s - last_s <= LONGEST_FILLED_GAP_S + 1
+
+
+class Replayer:
+    """A resume point is [series, journal position, written_s, origin_s, states].
+
+    Between two series it has no origin, and `written_s` is where the last one ended.
+    """
+
+    def __init__(
+        self,
+        load_sensors: "Callable[[int], list[dict[str, Any]] | None]",
+        row_sink: "RowSink",
+        resume_sink: "Callable[[list[Any]], None]",
+    ) -> None:
+        self._load_sensors, self._row_sink, self._resume_sink = load_sensors, row_sink, resume_sink
+        self.station_number = self.last_s = 0
+        self.start(None, 0)
+
+    def start(self, resume: "list[Any] | None", series: int) -> None:
+        self.engine: Engine | None = None
+        self.series, _, self._written_s, self._origin_s, self._states = resume or (series, None, None, None, None)
+        self._positions: dict[int, Position] = {}
+        self._unusable_station = -1
+
+    def feed(self, position: "Position", station_number: int, kind: int, payload: bytes) -> "Iterator[None]":
+        if kind not in (frames.SCANS, frames.STOP):
+            return
+        first_s = unpack("<i", payload[:4])[0]
+        if self.engine and (station_number != self.station_number or breaks_series(self.last_s, first_s)):
+            yield from self.end_series(self.last_s + 1, position)
+        if kind == frames.STOP:
+            yield from self.end_series(max(self.last_s + 1, first_s), position)
+            return
+        if not self.engine and station_number != self._unusable_station:
+            yield from self._begin_series(first_s, station_number, position, journal.describe(payload)[2])
+        engine = self.engine
+        if not engine:
+            return
+        fields = self._fields
+        for time_s in journal.seconds(payload, fields):
+            if time_s <= self.last_s:
+                engine.take_repeated(fields)
+                continue
+            self.last_s = time_s
+            while time_s >= engine.minute_s + MINUTE_S:
+                yield from self._close_minute(engine, position)
+            if time_s >= engine.minute_s:
+                engine.take(time_s, fields)
+                if time_s % MINUTE_S == MINUTE_S - 1:
+                    yield from self._close_minute(engine, position)
+
+    def _begin_series(self, first_s: int, station_number: int, position: "Position", width: int) -> "Iterator[None]":
+        sensors = self._load_sensors(station_number)
+        if sensors is None:
+            self._unusable_station = station_number
+            return
+        yield
+        written_s = self._written_s
+        if self._origin_s is not None:
+            origin_s, first_rows_s = self._origin_s, (written_s, written_s)
+        else:
+            if written_s is None or not 0 <= first_s - written_s <= LONGEST_FILLED_GAP_S:
+                written_s = first_s - first_s % MINUTE_S
+            origin_s = self._written_s = written_s - written_s % HALF_HOUR_S
+            # A half hour that the last series wrote comes again only if this one has readings in it.
+            later = first_s >= origin_s + HALF_HOUR_S and written_s > origin_s
+            first_rows_s = (written_s, origin_s + HALF_HOUR_S * later)
+        engine = Engine(origin_s, first_rows_s, self._row_sink)
+        yield from engine.build(sensors, self._states)
+        self._fields = filled(width, 0)
+        self._positions = {origin_s: position}
+        self.engine, self.station_number, self.last_s = engine, station_number, first_s - 1
+
+    def _close_minute(self, engine: Engine, position: "Position") -> "Iterator[None]":
+        yield from engine.close_minute()
+        if engine.minute_s % HALF_HOUR_S == 0:
+            self._positions[engine.minute_s] = position
+        if engine.written_s() > self._written_s:
+            self._written_s = engine.written_s()
+            origin_s, states = engine.checkpoint()
+            self._positions = {time_s: found for time_s, found in self._positions.items() if time_s >= origin_s}
+            self._resume_sink([self.series, self._positions[origin_s], self._written_s, origin_s, states])
+
+    def end_series(self, stop_s: int, position: "Position") -> "Iterator[None]":
+        engine = self.engine
+        if not engine:
+            return
+        while engine.minute_s + MINUTE_S <= stop_s:
+            yield from engine.close_minute()
+        yield from engine.finish(stop_s)
+        resume = [self.series + 1, position, slot_from(stop_s, MINUTE_S) * MINUTE_S, None, None]
+        self._resume_sink(resume)
+        self.start(resume, 0)

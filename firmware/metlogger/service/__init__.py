@@ -1,0 +1,1 @@
+"""The service port: a Modbus server for status and collection while logging goes on."""

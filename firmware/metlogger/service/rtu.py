@@ -1,0 +1,81 @@
+"""Modbus RTU on a spare UART."""
+
+from time import ticks_diff, ticks_ms
+
+from metlogger.compat import const
+from metlogger.service.modbus import answer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from machine import UART, Pin
+
+    from metlogger.station import Station
+
+_BUFFER = const(64)
+
+
+def crc16(data: "bytes | bytearray") -> bytes:
+    crc = 0xFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+    return bytes([crc & 255, crc >> 8])
+
+
+class RtuPort:
+    def __init__(
+        self, station: "Station", settings: "dict[str, Any]", uart: "UART", direction: "Pin | None", character_us: int
+    ) -> None:
+        self._station, self._uart, self._direction, self._character_us = station, uart, direction, character_us
+        self._address, self._may_set_clock = settings["address"], settings["allow_set_clock"]
+        self._gap_ms = max(2, character_us * 7 // 2000 + 1)
+        self._frame = b""
+        self._heard_ticks = 0
+        self._sending = False
+
+    def is_busy(self) -> bool:
+        return bool(self._frame) or self._sending
+
+    def step(self) -> bool:
+        """True while it waits."""
+        uart = self._uart
+        count = min(uart.any(), 256)
+        if count:
+            data = uart.read(count) or b""
+            # What comes while we send is our own echo. No request of ours is as long as the buffer.
+            self._frame = b"" if self._sending else (self._frame + data)[: _BUFFER + 1]
+            self._heard_ticks = ticks_ms()
+            return False
+        if not self._frame or ticks_diff(ticks_ms(), self._heard_ticks) < self._gap_ms:
+            return True
+        frame, self._frame = self._frame, b""
+        if 4 <= len(frame) <= _BUFFER and frame[0] == self._address and crc16(frame[:-2]) == frame[-2:]:
+            reply = frame[:1] + answer(self._station, frame[1:-2], self._may_set_clock)
+            self._send(reply + crc16(reply))
+        return False
+
+    def _send(self, reply: bytes) -> None:
+        if self._direction:
+            self._direction(1)
+        self._sending = True
+        self._uart.write(reply)
+        self._station.scan.run_once(self._release(len(reply)))
+
+    def _release(self, length: int) -> "Iterator[int]":
+        """Runs with the drivers, so that the bus is let go on time whatever else is under way."""
+        scan, uart = self._station.scan, self._uart
+        scan.transmitting += 1
+        try:
+            yield max(0, length * self._character_us // 1000 - 1)
+            uart.flush()
+        finally:
+            if self._direction:
+                self._direction(0)
+            scan.transmitting -= 1
+            self._sending = False
+        if uart.any():
+            uart.read(uart.any())

@@ -1,0 +1,217 @@
+"""Segments on a FAT card, written so that a power cut cannot reach what is already there.
+
+FAT is damaged by cuts in its tables and directories. So a file gets its whole size before any data, after
+which writing it changes no table; and a file or folder whose creation was cut is set aside, never reused.
+"""
+
+import os
+
+import vfs
+
+from metlogger.compat import const
+from metlogger.storage import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import BinaryIO
+
+    from metlogger.drivers.sdcard import SdCard
+
+    # Segment, offset and size to bytes.
+    Source = Callable[[int, int, int], bytes]
+
+MOUNT_POINT = "/sd"
+OK = 0
+ABSENT = 1
+FAILING = 2
+FULL = 3
+
+_ENOENT = const(2)
+_ENOSPC = const(28)
+_SECTOR = const(512)
+# Fewer than the smallest FAT32 cluster holds, because growing a directory is not safe against a cut.
+_FILES_A_FOLDER = const(100)
+_KEPT_NEWEST = const(32)
+
+
+def _exists(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError as error:
+        if error.errno != _ENOENT:
+            raise
+        return False
+    return True
+
+
+def _set_aside(path: str) -> None:
+    # Deleting it would free whatever clusters its half-written entry names.
+    os.rename(path, "%s/%08X.BAD" % (path.rsplit("/", 1)[0], int.from_bytes(os.urandom(3), "little")))
+
+
+def _make_folder(path: str) -> None:
+    try:
+        whole = _exists(path + "/FOLDER.OK")
+    except OSError:
+        whole = False
+    if not whole:
+        if _exists(path):
+            _set_aside(path)
+        os.mkdir(path)
+        open(path + "/FOLDER.OK", "wb").close()
+
+
+class Card:
+    def __init__(self, device: "SdCard", logger_id: int) -> None:
+        self._device = device
+        self._root = "%s/%08X" % (MOUNT_POINT, logger_id)
+        self.state = ABSENT
+        self.free_mib = -1
+        self.dropped = 0
+        # One open file a stream, and one for reading: finding a file costs dozens of sector reads.
+        self._files: dict[int, tuple[int, BinaryIO]] = {}
+        self._emptied_folders: dict[int, int] = {}
+
+    def mount(self) -> None:
+        self._device.start()
+        self.state = FAILING
+        vfs.mount(vfs.VfsFat(self._device), MOUNT_POINT)
+        self.state = OK
+        self.free_mib, self._emptied_folders = -1, {}
+
+    def measure(self) -> None:
+        """Leaves the free space unknown on a card that would take too long to count it."""
+        try:
+            stat = os.statvfs(MOUNT_POINT)
+            self.free_mib = stat[0] * stat[3] >> 20
+        except OSError:
+            self.free_mib = -1
+
+    def unmount(self, state: int) -> None:
+        # From here on the files cannot reach this card or the next.
+        self._device.stop()
+        self.state = state
+        for slot in list(self._files):
+            try:
+                self._close(slot)
+            except OSError:
+                pass
+        try:
+            vfs.umount(MOUNT_POINT)
+        except OSError:
+            pass
+
+    def fail(self, error: Exception) -> None:
+        full = isinstance(error, OSError) and error.errno == _ENOSPC
+        self.unmount(FULL if full else FAILING if self._device.answers() else ABSENT)
+
+    def _folder(self, number: int) -> str:
+        return "%s/%06d" % (self._root, number // _FILES_A_FOLDER)
+
+    def _path(self, segment: int) -> str:
+        return self._folder(segment >> 3) + "/" + frames.file_name(segment >> 3, segment & 7)
+
+    def _close(self, slot: int) -> None:
+        if slot in self._files:
+            self._files.pop(slot)[1].close()
+
+    def last_number(self) -> int:
+        if not _exists(self._root + "/FOLDER.OK"):
+            return 0
+        folder = max([0] + [int(entry[0]) for entry in os.ilistdir(self._root) if entry[0].isdigit()])
+        return max([folder * _FILES_A_FOLDER] + [number for number, _ in self._listing(folder)])
+
+    def _listing(self, folder: int) -> list[tuple[int, int]]:
+        path = self._folder(folder * _FILES_A_FOLDER)
+        if not _exists(path + "/FOLDER.OK"):
+            return []
+        found = [frames.parse_file_name(entry[0]) for entry in os.ilistdir(path)]
+        return sorted(pair for pair in found if pair)
+
+    def read(self, segment: int, offset: int, size: int) -> bytes:
+        if self._files.get(-1, (-1,))[0] != segment:
+            self._close(-1)
+            if not _exists(self._path(segment)):
+                return b""
+            self._files[-1] = segment, open(self._path(segment), "rb")
+        file = self._files[-1][1]
+        file.seek(offset)
+        return file.read(size)
+
+    def write(self, segment: int, start: int, end: int, source: "Source") -> "Iterator[None]":
+        """Bring a segment's copy up to `end`. From 0, what the card already has is left alone."""
+        slot = segment & 7
+        self._close(-1)
+        if self._files.get(slot, (-1,))[0] != segment:
+            self._close(slot)
+            yield from self._open(segment, source(segment, 0, 16))
+        file = self._files[slot][1]
+        compare = start == 0
+        if compare:
+            tail = max(0, end - 16)
+            file.seek(tail)
+            if file.read(end - tail) == source(segment, tail, end - tail):
+                return
+        while start < end:
+            size = min(end - start, _SECTOR - start % _SECTOR)
+            data = source(segment, start, size)
+            file.seek(start)
+            if data and not (compare and file.read(size) == data):
+                file.seek(start)
+                file.write(data)
+            start += size
+            if start < end:
+                yield
+        file.flush()
+
+    def _open(self, segment: int, head: bytes) -> "Iterator[None]":
+        path = self._path(segment)
+        while True:
+            try:
+                _make_folder(self._root)
+                yield
+                _make_folder(self._folder(segment >> 3))
+                yield
+                self._files[segment & 7] = segment, self._open_or_create(path, head)
+                return
+            except OSError as error:
+                # FatFs reports a folder that finds no room as "denied".
+                self.measure()
+                if error.errno != _ENOSPC and self.free_mib:
+                    raise
+            dropped = self.dropped
+            yield from self._drop_oldest(segment >> 3)
+            if dropped == self.dropped:
+                raise OSError(_ENOSPC)
+
+    def _open_or_create(self, path: str, head: bytes) -> "BinaryIO":
+        if _exists(path):
+            with open(path, "rb") as file:
+                ours = os.stat(path)[6] == frames.SEGMENT_BYTES and file.read(len(head)) == head
+            if ours:
+                return open(path, "r+b")
+            _set_aside(path)
+        with open(path, "wb") as file:
+            file.seek(frames.SEGMENT_BYTES)
+        if os.stat(path)[6] != frames.SEGMENT_BYTES:
+            os.remove(path)
+            raise OSError(_ENOSPC)
+        return open(path, "r+b")
+
+    def _drop_oldest(self, newest: int) -> "Iterator[None]":
+        for stream in (frames.RAW, frames.MINUTES, frames.EVENTS, frames.HALF_HOURS):
+            folder = self._emptied_folders.get(stream, 0)
+            while folder <= newest // _FILES_A_FOLDER:
+                self._emptied_folders[stream] = folder
+                for number, found in self._listing(folder):
+                    segment = number << 3 | stream
+                    in_use = self._files.get(stream, (-1,))[0] == segment or number > newest - _KEPT_NEWEST
+                    if found == stream and not in_use:
+                        whole = self.read(segment, 0, 1) == bytes([frames.MAGIC])
+                        self._close(-1)
+                        (os.remove if whole else _set_aside)(self._path(segment))
+                        self.dropped += 1
+                        return
+                folder += 1
+                yield

@@ -1,0 +1,39 @@
+"""The event log. Its rate is bounded here, and its size by the flash's policy."""
+
+from metlogger.cells import encode
+from metlogger.compat import const
+from metlogger.storage import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_REPEATS_AN_HOUR = const(4)
+_KINDS_AN_HOUR = const(32)
+
+
+class EventLog:
+    def __init__(self, post: "Callable[[int, bytes], None]") -> None:
+        self._post = post
+        self._counts: dict[tuple[str, int], int] = {}
+        self._early: list[tuple[str, int, str]] = []
+        self._now_s: Callable[[], int] | None = None
+
+    def start(self, now_s: "Callable[[], int]") -> None:
+        """Events wait until there is a time to stamp them with."""
+        self._now_s = now_s
+        while self._early:
+            self.add(*self._early.pop(0))
+
+    def add(self, event: str, sensor: int = -1, detail: str = "") -> None:
+        if not self._now_s:
+            self._early = self._early[-8:] + [(event, sensor, detail)]
+            return
+        count = self._counts.get((event, sensor), 0)
+        if count < _REPEATS_AN_HOUR and (count or len(self._counts) < _KINDS_AN_HOUR):
+            self._counts[event, sensor] = count + 1
+            text = (event + " " + detail[:60]).encode()
+            self._post(frames.EVENT, bytes([len(text)]) + text + encode((self._now_s(), sensor)))
+
+    def new_hour(self) -> None:
+        self._counts = {}

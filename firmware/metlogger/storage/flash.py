@@ -1,0 +1,97 @@
+"""Segments on the internal littlefs, where an append either happens whole or not at all."""
+
+import os
+
+from metlogger.storage import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+ROOT = "/data"
+# Room for the open segments to grow and for a firmware update, and free blocks to spread the wear over.
+RESERVE_BYTES = 192 * 1024
+KEPT_EVENT_SEGMENTS = 4
+KEPT_STATION_SEGMENTS = 16
+
+
+class Flash:
+    def __init__(self) -> None:
+        try:
+            names = [name for name in os.listdir(ROOT) if len(name) == 8]
+        except OSError:
+            names = []
+            os.mkdir(ROOT)
+        # The id keeps this logger's segments apart from others' on a card, and from its own before a format.
+        self.logger_id = int(names[0], 16) if names else int.from_bytes(os.urandom(4), "little") >> 3
+        self._folder = "%s/%08X" % (ROOT, self.logger_id)
+        if not names:
+            os.mkdir(self._folder)
+        # Each segment as its number times eight plus its stream, oldest first.
+        self.segments: list[int] = []
+        for entry in os.ilistdir(self._folder):
+            found = frames.parse_file_name(entry[0])
+            if found:
+                self.segments.append(found[0] << 3 | found[1])
+        self.segments.sort()
+        self.size_bytes = self.free_bytes = 0
+        self._reading = -1
+        self._reader: BinaryIO | None = None
+
+    def _path(self, segment: int) -> str:
+        return self._folder + "/" + frames.file_name(segment >> 3, segment & 7)
+
+    def numbers(self, stream: int) -> list[int]:
+        return [segment >> 3 for segment in self.segments if segment & 7 == stream]
+
+    def size(self, segment: int) -> int:
+        return os.stat(self._path(segment))[6]
+
+    def read(self, segment: int, offset: int, size: int) -> bytes:
+        if segment != self._reading or not self._reader:
+            self._close_reader()
+            if segment not in self.segments:
+                return b""
+            self._reader, self._reading = open(self._path(segment), "rb"), segment
+        self._reader.seek(offset)
+        return self._reader.read(size)
+
+    def _close_reader(self) -> None:
+        reader, self._reader = self._reader, None
+        if reader:
+            reader.close()
+
+    def append(self, segment: int, data: "bytes | memoryview") -> None:
+        self._close_reader()
+        with open(self._path(segment), "ab") as file:
+            if segment not in self.segments:
+                self.segments.append(segment)
+            if file.write(data) != len(data):
+                raise OSError(28)
+
+    def remove(self, segment: int) -> None:
+        self._close_reader()
+        self.segments.remove(segment)
+        os.remove(self._path(segment))
+
+    def measure(self) -> None:
+        stat = os.statvfs(ROOT)
+        self.size_bytes, self.free_bytes = stat[0] * stat[2], stat[0] * stat[3]
+
+    def expendable(self, needed_raw: int, mirrored: bool) -> "int | None":
+        """The segment to delete next, if any. Raw from `needed_raw` on still has rows to give."""
+        for stream, kept in ((frames.EVENTS, KEPT_EVENT_SEGMENTS), (frames.STATION, KEPT_STATION_SEGMENTS)):
+            numbers = self.numbers(stream)
+            if len(numbers) > kept:
+                return numbers[0] << 3 | stream
+        # What the card has too may go early: free blocks share the wear.
+        if self.free_bytes >= max(RESERVE_BYTES, self.size_bytes // 2 if mirrored else 0):
+            return None
+        for stream in (frames.RAW, frames.MINUTES, frames.HALF_HOURS):
+            numbers = self.numbers(stream)
+            if len(numbers) > 2 and (stream != frames.RAW or numbers[0] < needed_raw):
+                return numbers[0] << 3 | stream
+        numbers = self.numbers(frames.RAW)
+        if len(numbers) > 2 and self.free_bytes < 3 * frames.SEGMENT_BYTES:
+            return numbers[0] << 3 | frames.RAW
+        return None

@@ -1,0 +1,90 @@
+"""The raw journal's payload: consecutive seconds, each as the fields that changed since the one before."""
+
+from struct import pack_into, unpack_from
+
+from metlogger.compat import const
+from metlogger.quality.series import filled
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Callable, Iterator
+
+# A payload ends on these seconds, which bounds what a power cut costs with a card.
+FLUSH_EVERY_S = 8
+_HEAD = const(6)
+
+
+class JournalWriter:
+    def __init__(self, field_count: int, post: "Callable[[bytes], None]") -> None:
+        self._post = post
+        self._previous = filled(field_count, 0)
+        self._longest_record = field_count * 5 + 1
+        self._buffer = bytearray(_HEAD + 192 + self._longest_record)
+        self._length = self._first_s = self._count = 0
+
+    def add(self, time_s: int, fields: "array[int]") -> None:
+        previous, buffer = self._previous, self._buffer
+        if time_s != self._first_s + self._count:
+            self.flush()
+        if not self._count:
+            self._first_s, self._length = time_s, _HEAD
+            for index in range(len(previous)):
+                previous[index] = 0
+        length, mask_at = self._length, 0
+        for index in range(len(previous)):
+            if not index & 7:
+                mask_at = length
+                buffer[length] = 0
+                length += 1
+            change = fields[index] - previous[index]
+            if change:
+                previous[index] += change
+                buffer[mask_at] |= 1 << (index & 7)
+                token = 2 * change if change > 0 else -2 * change - 1
+                while token > 127:
+                    buffer[length] = token & 127 | 128
+                    length += 1
+                    token >>= 7
+                buffer[length] = token
+                length += 1
+        self._length = length
+        self._count += 1
+        if time_s % FLUSH_EVERY_S == FLUSH_EVERY_S - 1 or length + self._longest_record > len(buffer):
+            self.flush()
+
+    def flush(self) -> None:
+        if self._count:
+            pack_into("<iBB", self._buffer, 0, self._first_s, self._count, len(self._previous))
+            self._count = 0
+            self._post(bytes(memoryview(self._buffer)[: self._length]))
+
+
+def describe(payload: bytes) -> tuple[int, int, int]:
+    """A payload's first second, and how many seconds and fields it has."""
+    first_s, count, field_count = unpack_from("<iBB", payload)
+    return first_s, count, field_count
+
+
+def seconds(payload: bytes, fields: "array[int]") -> "Iterator[int]":
+    """Yield each second's time, with its readings in `fields`."""
+    first_s, count, field_count = describe(payload)
+    for index in range(field_count):
+        fields[index] = 0
+    at, mask = _HEAD, 0
+    for time_s in range(first_s, first_s + count):
+        for index in range(field_count):
+            if not index & 7:
+                mask = payload[at]
+                at += 1
+            if mask & 1:
+                token = shift = 0
+                while payload[at] > 127:
+                    token |= (payload[at] & 127) << shift
+                    shift += 7
+                    at += 1
+                token |= payload[at] << shift
+                at += 1
+                fields[index] += ~(token >> 1) if token & 1 else token >> 1
+            mask >>= 1
+        yield time_s

@@ -1,0 +1,47 @@
+"""The compiled station file: a line with a CRC, a line of JSON, then the user's own file, compressed."""
+
+import json
+from binascii import crc32
+
+from metlogger.storage import frames
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from metlogger.storage.store import Store
+
+FORMAT = 1
+_PART_BYTES = 500
+
+
+def is_whole(data: bytes) -> bool:
+    return data[:9] == ("%08x\n" % crc32(memoryview(data)[9:])).encode() and len(data) > 9
+
+
+def parse(data: bytes) -> "dict[str, Any]":
+    settings: dict[str, Any] = json.loads(data[9 : data.index(b"\n", 9)])
+    return settings
+
+
+def read_installed(path: str) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read()
+    except OSError:
+        return b""
+
+
+def read_stored(store: "Store", number: int) -> bytes:
+    parts = store.read_segment(number << 3 | frames.STATION)
+    return b"".join(payload for kind, payload in parts if kind == frames.STATION_PART)
+
+
+def store_copy(store: "Store", data: bytes) -> "Iterator[bool | None]":
+    """Keep the file in a segment of its own, whose number then stands for it in every other header."""
+    number = store.last_number + 1
+    for start in range(0, len(data), _PART_BYTES):
+        yield from store.append(frames.STATION, frames.STATION_PART, data[start : start + _PART_BYTES], number)
+    yield from store.flush(frames.STATION)
+    store.streams[frames.STATION].buffer = bytearray()

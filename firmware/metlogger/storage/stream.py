@@ -1,0 +1,59 @@
+"""A stream's open segment, and the part of it that internal flash does not have yet."""
+
+from metlogger.cells import decode, encode
+from metlogger.storage import frames
+
+
+class Stream:
+    def __init__(self, index: int, buffer_bytes: int) -> None:
+        self.index = index
+        self.buffer = bytearray(buffer_bytes)
+        self.number = self.station_number = 0
+        # Offsets in the segment: the start of the buffer, the end of the data, and of the card's copy.
+        self.base = self.length = self.card_length = 0
+        self.on_flash = False
+        self.waiting_s = 0
+
+    def preamble(self) -> list[tuple[int, bytes]]:
+        """Frames that follow each header, so that recovery needs only the last segment."""
+        return []
+
+    def note(self, kind: int, payload: bytes) -> None:
+        """Learn from a frame that was just added, or that recovery read."""
+
+
+class RowStream(Stream):
+    """Remembers how far each sensor's table has got, so that no row is stored twice."""
+
+    def __init__(self, index: int, buffer_bytes: int) -> None:
+        super().__init__(index, buffer_bytes)
+        self.series = 0
+        self.last_start_s: dict[int, int] = {}
+        self.last_rows: dict[int, bytes] = {}
+        self.resume = b"null"
+
+    def has(self, series: int, sensor: int, start_s: int) -> bool:
+        if series != self.series:
+            return series < self.series
+        return sensor in self.last_start_s and start_s <= self.last_start_s[sensor]
+
+    def preamble(self) -> list[tuple[int, bytes]]:
+        marks = [self.series]
+        for pair in self.last_start_s.items():
+            marks.extend(pair)
+        resume = [(frames.RESUME, self.resume)] if self.index == frames.MINUTES else []
+        return resume + [(frames.MARKS, encode(marks))]
+
+    def note(self, kind: int, payload: bytes) -> None:
+        if kind == frames.RESUME:
+            self.resume = payload
+        elif kind == frames.MARKS:
+            cells = [cell or 0 for cell in decode(payload)]
+            self.series = cells[0]
+            self.last_start_s = {cells[at]: cells[at + 1] for at in range(1, len(cells), 2)}
+        elif kind == frames.ROW:
+            series, sensor, start_s = [cell or 0 for cell in decode(payload, 3)[:3]]
+            if series != self.series:
+                self.series, self.last_start_s, self.last_rows = series, {}, {}
+            self.last_start_s[sensor] = start_s
+            self.last_rows[sensor] = payload
