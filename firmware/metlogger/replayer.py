@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 LONGEST_FILLED_GAP_S = 7 * 86400
 LONGEST_REPEAT_S = 120
+_MOST_FIELDS = 4
 
 
 def breaks_series(last_s: int, next_s: int) -> bool:
@@ -94,7 +95,7 @@ class Replayer:
             first_rows_s = (written_s, origin_s + HALF_HOUR_S * later)
         engine = Engine(origin_s, first_rows_s, self._row_sink)
         yield from engine.build(sensors, self._states)
-        self._fields = filled(width, 0)
+        self._fields = filled(max([width] + [sensor["field"] + _MOST_FIELDS for sensor in sensors]), 0)
         self._positions = {origin_s: position}
         self.engine, self.station_number, self.last_s = engine, station_number, first_s - 1
 

@@ -32,7 +32,7 @@ def _names(station: Station) -> Problems:
         if not name or name != name.strip() or not name.isprintable() or len(name.encode()) > MAX_NAME_BYTES:
             cause = f"a name is 1 to {MAX_NAME_BYTES} bytes of printable text with no space at either end"
             yield ("sensors", name), cause
-        elif folded in taken or folded.endswith((".heater", ".flow")):
+        elif folded in taken or folded.endswith((".heater", ".flow", ".mode")):
             yield ("sensors", name), "this name is taken by another sensor or trace input; choose another"
         taken.add(folded)
 

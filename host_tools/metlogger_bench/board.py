@@ -1,0 +1,227 @@
+"""A virtual board: what is wired to its pins and buses, its power, its interrupts and its watchdog."""
+
+from metlogger_bench.devices.adcs import Ads1220Emulator, Max31865Emulator
+from metlogger_bench.devices.ds3231 import Ds3231Emulator
+from metlogger_bench.devices.sd_card import SECTOR, SdCardEmulator
+from metlogger_bench.devices.serial_line import SerialLine
+from metlogger_bench.devices.vaisala import VaisalaEmulator
+from metlogger_bench.media import FLASH_BLOCK, Image, NorFlash
+from metlogger_bench.timeline import PowerCut, Reset, Timeline
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from metlogger_bench.timeline import Clock
+
+POWER_ON_RESET = 1
+WATCHDOG_RESET = 3
+_SOFT_QUEUE = 8
+
+
+class Net:
+    """One GPIO's wire."""
+
+    def __init__(self) -> None:
+        self.level = 1
+        self.microvolts = 0
+        self.handler: Callable[[], None] | None = None
+        self.hard = False
+        # Told of each change: wiring, which stays, and on-chip counters, which go with the power.
+        self.listeners: list[Callable[[int], None]] = []
+        self.counters: list[Callable[[int], None]] = []
+        # A tachometer is far too quick for single edges: its pulses since `since_us`, in millionths.
+        self.micropulses = self.pulses_a_minute_milli = self.since_us = 0
+
+    def pulses(self, now_us: int) -> int:
+        """In millionths."""
+        return self.micropulses + (now_us - self.since_us) * self.pulses_a_minute_milli // 60000
+
+
+class Rig:
+    """The sensors, clock and card of a scenario, apart from whichever board they are wired to."""
+
+    def __init__(self, clock: "Clock", scenario: "dict[str, Any]") -> None:
+        wiring, options = scenario["board"], scenario["options"]
+        self.rtc = Ds3231Emulator(clock, scenario["unix_s_at_zero"], options.get("clock_fast_ppm", 0))
+        self.card_image = Image(scenario["folder"] + "/card.img", options.get("card_mib", 2560) << 20)
+        self.card = SdCardEmulator(clock, self.card_image)
+        # Each SPI bus's devices by their chip select, and each UART's line with its direction pin.
+        self.spi: dict[int, dict[int, Any]] = {wiring["card"][0]: {wiring["card"][4]: self.card}}
+        self.lines: dict[int, tuple[SerialLine, int | None]] = {}
+        for port in wiring["serial"]:
+            bits, parity, stop = port["framing"]
+            character_us = (1 + bits + stop + (parity is not None)) * 1000000 // port["baud"]
+            line = SerialLine(clock, character_us, port["direction"] is not None, options.get("local_echo", True))
+            self.lines[port["uart"]] = line, port["direction"]
+        self.sensors: list[Any] = [self._attach(clock, sensor, wiring) for sensor in scenario["sensors"]]
+
+    def _attach(self, clock: "Clock", sensor: "dict[str, Any]", wiring: "dict[str, Any]") -> "Any":
+        pins = sensor["driver"]
+        if "bus" in pins:
+            emulator = VaisalaEmulator(sensor["type"], sensor["emulator"])
+            line = self.lines[wiring["serial"][pins["bus"]]["uart"]][0]
+            line.sensors.append(emulator)
+            line.notice_modes()
+            return emulator
+        if "cs" in pins:
+            kind = Max31865Emulator if pins.get("adc") == "max31865" else Ads1220Emulator
+            converter = kind(clock, sensor["emulator"]["reference_microohm"])
+            self.spi.setdefault(wiring["adc_spi"][0], {})[pins["cs"]] = converter
+            return converter
+        return None
+
+
+class Board:
+    def __init__(self, scenario: "dict[str, Any]", timeline: Timeline) -> None:
+        options = self.options = scenario["options"]
+        self.timeline = timeline
+        self.port = scenario["board"]["port"]
+        self.pwm_base = scenario["board"].get("pwm_base", 0)
+        self.rig = Rig(timeline, scenario)
+        self.rig.card.on_access = self.on_block_access
+        self.nets: dict[int, Net] = {}
+        self.selected: dict[int, Any] = {}
+        for bus, devices in self.rig.spi.items():
+            for gpio, device in devices.items():
+                self.net(gpio).listeners.append(self._chip_select(bus, device))
+        for line, direction in self.rig.lines.values():
+            if direction is not None:
+                self.net(direction).level = 0
+                self.net(direction).listeners.append(line.drive)
+        if scenario["board"]["supply"]:
+            gpio, gain_milli, _ = scenario["board"]["supply"]
+            self.net(gpio).microvolts = options.get("supply_mv", 12600) * gain_milli
+        self.flash_image = Image(scenario["folder"] + "/flash.img", scenario["flash_kib"] * 1024)
+        self.flash: NorFlash | None = None
+        self.erases = [0] * (self.flash_image.size // FLASH_BLOCK)
+        self.erase_us = options.get("erase_ms", 45) * 1000
+        self.flash_fails = self.running = self.interrupts_off = False
+        self.powered = True
+        self.uarts: dict[int, Any] = {}
+        self.reset_cause = POWER_ON_RESET
+        self.boots = self.watchdog_resets = self.flash_writes_during_replies = 0
+        self.torn = {"flash": 0, "card": 0}
+        self.cuts_us: list[int] = []
+        self._cut_countdown = 0
+        self._cut_counts_reads = False
+        self._pending: list[Callable[[], None]] = []
+        self._watchdog_us = self._fed_us = self._watchdog_arming = 0
+        self._seed = options.get("seed", 1) * 7919 % 2147483647 or 1
+
+    def random(self, below: int) -> int:
+        self._seed = self._seed * 48271 % 2147483647
+        return int(self._seed % below)
+
+    def net(self, gpio: int) -> Net:
+        if gpio not in self.nets:
+            self.nets[gpio] = Net()
+        return self.nets[gpio]
+
+    def _chip_select(self, bus: int, device: "Any") -> "Callable[[int], None]":
+        def changed(level: int) -> None:
+            device.select(not level)
+            if not level:
+                self.selected[bus] = device
+            elif self.selected.get(bus) is device:
+                self.selected[bus] = None
+
+        return changed
+
+    def set_level(self, net: Net, level: int) -> None:
+        if level == net.level:
+            return
+        net.level = level
+        for listener in net.listeners:
+            listener(level)
+        for counter in net.counters:
+            counter(level)
+        if net.handler and not self.interrupts_off:
+            net.handler()
+        # A hard interrupt is one latched flag; soft ones wait in a short queue.
+        elif net.handler and (net.handler not in self._pending if net.hard else len(self._pending) < _SOFT_QUEUE):
+            self._pending.append(net.handler)
+
+    def run_with_interrupts_off(self, duration_us: int) -> None:
+        now_us = self.timeline.now_us
+        for line, _ in self.rig.lines.values():
+            if line.sent_until_us + 10000 > now_us or now_us < line.reply_until_us < line.sent_until_us + 1500000:
+                self.flash_writes_during_replies += 1
+        self.interrupts_off = True
+        try:
+            self.timeline.advance(duration_us)
+        finally:
+            self.interrupts_off = False
+        for uart in self.uarts.values():
+            uart.overflow(now_us, self.timeline.now_us)
+        while self._pending:
+            self._pending.pop(0)()
+
+    def cut_power_after(self, accesses: int, count_reads: bool) -> None:
+        """Cut the power inside a later block operation."""
+        self._cut_countdown, self._cut_counts_reads = accesses, count_reads
+
+    def on_block_access(self, is_write: bool) -> None:
+        if self._cut_countdown and (is_write or self._cut_counts_reads):
+            self._cut_countdown -= 1
+            if not self._cut_countdown:
+                self.timeline.at(self.timeline.now_us + 1, lambda _: self.set_power(False))
+
+    def set_power(self, on: bool) -> None:
+        was_on, self.powered = self.powered, on
+        self._cut_countdown = 0
+        if was_on and not on:
+            self.cuts_us.append(self.timeline.now_us)
+            self.torn["card"] += self.rig.card.is_programming()
+            self.rig.card.lose_power(self.random(SECTOR))
+            self.reset_cause = POWER_ON_RESET
+            if self.running:
+                self.halt()
+                raise PowerCut
+
+    def start(self) -> None:
+        self.boots += 1
+        self.flash = NorFlash(self, self.flash_image, True)
+        self.running = True
+
+    def halt(self) -> None:
+        """From here on, nothing that the old program does reaches a device."""
+        self.running = False
+        self._watchdog_us = 0
+        if self.flash:
+            self.flash.alive = False
+        self.release_peripherals()
+
+    def release_peripherals(self) -> None:
+        self._pending, self.uarts = [], {}
+        for net in self.nets.values():
+            net.handler, net.counters = None, []
+        for devices in self.rig.spi.values():
+            for gpio in devices:
+                self.set_level(self.net(gpio), 1)
+        for _, direction in self.rig.lines.values():
+            if direction is not None:
+                self.set_level(self.net(direction), 0)
+
+    def reset(self) -> None:
+        self.halt()
+        self.reset_cause = WATCHDOG_RESET  # as on an rp2, where every reset goes through the watchdog
+        raise Reset
+
+    def arm_watchdog(self, timeout_ms: int) -> None:
+        self._watchdog_us = timeout_ms * 1000
+        self._watchdog_arming += 1
+        self.feed_watchdog()
+        self._check_watchdog(self._watchdog_arming)
+
+    def feed_watchdog(self) -> None:
+        self._fed_us = self.timeline.now_us
+
+    def _check_watchdog(self, arming: int) -> None:
+        if not self._watchdog_us or arming != self._watchdog_arming:
+            return
+        if self.timeline.now_us - self._fed_us >= self._watchdog_us:
+            self.watchdog_resets += 1
+            self.reset()
+        self.timeline.at(self._fed_us + self._watchdog_us, self._check_watchdog, arming)

@@ -1,0 +1,53 @@
+"""Print a reading the way a Vaisala does under a FORM."""
+
+from metlogger.drivers import form, line
+from metlogger.drivers.form_syntax import compile_form
+from metlogger.readings import MISSING
+
+_NAMES = {"RH": line.RH, "T": line.T, "TA": line.TA, "TD": line.TD, "TDF": line.TDF, "P": line.P, "P1": line.P}
+_TEXTS = {"TIME": "00:03:51", "DATE": "2026-01-01", "RDTIME": "00:03:51.00", "MCTR": "1", "PSTAB": "OK"}
+
+
+def fixed(value: int, scale_decimals: int, decimals: int, width: int) -> str:
+    """A scaled integer, right-aligned, or asterisks for none."""
+    if value == MISSING:
+        return "*" * max(1, width - decimals - 1) + ("." + "*" * decimals if decimals else "*")
+    digits = (abs(value) * 10**decimals * 2 + 10**scale_decimals) // (2 * 10**scale_decimals)
+    whole, fraction = divmod(digits, 10**decimals)
+    text = ("-" if value < 0 else "") + str(whole) + ("." + str(10**decimals + fraction)[1:] if decimals else "")
+    return " " * (width - len(text)) + text
+
+
+class Renderer:
+    def __init__(self, text: str, model: str) -> None:
+        self._steps = compile_form(text, model)
+        self._model = model
+        self.parser = form.Form(self._steps)
+
+    def render(self, values: dict[int, int], errors: int, status: str, address: int, serial_number: str) -> bytes:
+        """`values` are in 0.001 % or C and in 0.0001 hPa. What is logged but absent prints as asterisks."""
+        out = unit = ""
+        for step in self._steps:
+            code, argument, width = step[:3]
+            if code == form.LITERAL:
+                out += argument
+            elif code == form.NUMBER:
+                name = step[4]
+                is_pressure = self._model == "ptb330" and not name.startswith("TP")
+                unit = "hPa" if is_pressure else "%RH" if name == "RH" else "g/kg" if name == "X" else "'C"
+                value = values.get(_NAMES[name], MISSING) if name in _NAMES else 0
+                out += fixed(value, 4 if is_pressure else 3, step[3] if step[3] >= 0 else 2, width)
+            elif code == form.UNIT:
+                out += (unit + " " * width)[: width or len(unit)]
+            elif code == form.ERRORS:
+                out += "".join(str(errors >> bit & 1) for bit in range(width - 1, -1, -1))
+            elif code == form.STATUS:
+                out += status + " "
+            elif code == form.ADDRESS:
+                out += "%02d" % address if width == 2 else "%3d" % address
+            elif code == form.TEXT:
+                out += _TEXTS.get(argument, serial_number)
+            else:
+                data = out.encode()
+                out += ("%04X" if argument == 4 else "%02X") % form.checksum(data, 0, len(data), argument)
+        return out.encode()

@@ -1,0 +1,78 @@
+"""The wires between a UART and its sensors: byte timing, and on RS-485 direction, echo and collisions."""
+
+from metlogger_bench.devices.vaisala import RUN_INTERVAL_US
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from metlogger_bench.devices.vaisala import VaisalaEmulator
+    from metlogger_bench.timeline import Clock
+
+REPLY_DELAY_US = 10000
+
+
+class SerialLine:
+    def __init__(self, clock: "Clock", character_us: int, half_duplex: bool, local_echo: bool) -> None:
+        self._clock = clock
+        self.character_us = character_us
+        self.sensors: list[VaisalaEmulator] = []
+        self._half_duplex, self._local_echo = half_duplex, local_echo
+        self._driving = False
+        self._driven_since_us = 0
+        self.sent_until_us = self.reply_until_us = 0
+        self.direction_faults = 0
+        # Called with the time at which the first of these bytes starts.
+        self.to_board: Callable[[int, bytes], None] = lambda start_us, data: None
+        self._streaming = False
+
+    def notice_modes(self) -> None:
+        """Call when a sensor may have gone into RUN mode."""
+        if not self._streaming:
+            self._streaming = True
+            self._clock.at(self._clock.now_us + RUN_INTERVAL_US // 4, self._stream)
+
+    def drive(self, level: int) -> None:
+        if level and not self._driving:
+            self._driven_since_us = self._clock.now_us
+        elif not level and self._driving and self._clock.now_us < self.sent_until_us:
+            self._driven_since_us = self.sent_until_us  # the last character is cut off
+        self._driving = bool(level)
+
+    def from_board(self, data: bytes) -> None:
+        start_us = max(self._clock.now_us, self.sent_until_us)
+        self.sent_until_us = start_us + len(data) * self.character_us
+        if self._half_duplex and (not self._driving or start_us < self.reply_until_us):
+            self.direction_faults += not self._driving
+            return
+        if self._half_duplex and self._local_echo:
+            self.to_board(start_us, data)
+        self._clock.at(self.sent_until_us + REPLY_DELAY_US, self._answer, (start_us, data))
+
+    def _answer(self, sent: tuple[int, bytes]) -> None:
+        if self._half_duplex and self._driven_since_us > sent[0]:
+            self.direction_faults += 1
+            return
+        replies = [sensor.receive(sent[1]) for sensor in self.sensors]
+        self.direction_faults += self._driving and any(replies)
+        self._send(replies)
+
+    def _stream(self, _: None) -> None:
+        self._streaming = any(sensor.mode == "run" for sensor in self.sensors)
+        if self._streaming:
+            self._clock.at(self._clock.now_us + RUN_INTERVAL_US, self._stream)
+        self._send([sensor.streamed() for sensor in self.sensors])
+
+    def _send(self, replies: list[bytes]) -> None:
+        data = b""
+        for reply in replies:
+            if reply and data:
+                data = bytes(a & b for a, b in zip(data, reply[1:]))
+            else:
+                data = data or reply
+        if data:
+            if self._driving:
+                data = b"\x00\x15" + data[4:]
+            start_us = max(self._clock.now_us, self.reply_until_us)
+            self.reply_until_us = start_us + len(data) * self.character_us
+            self.to_board(start_us, data)

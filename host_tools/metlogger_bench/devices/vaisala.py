@@ -1,0 +1,153 @@
+"""An HMP155 or a PTB330 as its serial line shows it: modes, commands, echo and prompt."""
+
+from metlogger.drivers import line
+from metlogger.drivers.labelled import Labelled
+from metlogger.products.psychrometry import dew_point_c, is_physical
+from metlogger_bench.devices.rendering import Renderer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STOCK_FORMS = {
+    "hmp155": '3.1 "RH=" RH " " U4 3.1 "T=" T " " U3 #r #n',
+    "ptb330": '4.2 P " " U #r #n',
+}
+RUN_INTERVAL_US = 2000000
+
+
+class VaisalaEmulator:
+    """It sends `reading` as it is, unless a FORM has been set that the reading does not follow."""
+
+    def __init__(self, model: str, options: "dict[str, Any]") -> None:
+        self.model = model
+        self.mode = options.get("mode", "stop")
+        self.address = options.get("address") or 0
+        self.serial_number = options.get("serial_number", "E%07d" % (4820000 + self.address))
+        self.form = options.get("form") or STOCK_FORMS[model]
+        self.echo = options.get("echo", model == "ptb330")
+        self.reading: bytes | None = None
+        self.form_writes = 0
+        self._renderer: Renderer | None = None
+        self._command = b""
+        self._opened = self._awaits_form = False
+
+    def set_mode(self, mode: str) -> None:
+        """`stop`, `run`, `poll`, or `unplugged`."""
+        self.mode, self._opened, self._command = mode, False, b""
+
+    def streamed(self) -> bytes:
+        """What it sends unasked at each output interval."""
+        return self._line() if self.mode == "run" else b""
+
+    def receive(self, data: bytes) -> bytes:
+        if self.mode == "unplugged":
+            return b""
+        commands = (self._command + data).split(b"\r")
+        self._command = commands.pop()[-200:]
+        out = b""
+        for command in commands:
+            echoing = self.echo and self.mode == "stop"
+            reply = self._obey(bytes(byte for byte in command if 32 <= byte < 127).decode().strip())
+            out += command + b"\r\n" + reply + b">" if echoing else reply
+        return out
+
+    def _obey(self, command: str) -> bytes:
+        word, _, rest = command.partition(" ")
+        word, rest = word.upper(), rest.strip()
+        if self._awaits_form:
+            self._awaits_form = False
+            return self._set_form(command) if command else b""
+        if self.mode == "run":
+            if word == "S":
+                self.mode = "stop"
+            return b""
+        listening = self.mode == "stop" or self._opened
+        addressed = rest.isdigit() and int(rest) == self.address
+        if word == "SEND":
+            return self._line() if listening or addressed else b""
+        if word == "OPEN" and self.mode == "poll":
+            self._opened = addressed
+            return self._text("%s: %d line opened for operator commands" % (self.model.upper(), self.address), addressed)
+        if word == "??" or (word == "?" and listening):
+            return self._text(self._settings())
+        return self._operator_command(word, rest) if listening else b""
+
+    def _operator_command(self, word: str, rest: str) -> bytes:
+        if word == "CLOSE":
+            self.mode, self._opened = "poll", False
+            return self._text("line closed")
+        if word == "R":
+            self.mode = "run"
+        elif word == "VERS":
+            return self._text(self._banner())
+        elif word == "ERRS":
+            return self._text("No errors")
+        elif word == "ECHO" and self.model == "ptb330":
+            self.echo = rest.upper() != "OFF"
+        elif word == "FORM" and rest not in ("", "?"):
+            return self._set_form(STOCK_FORMS[self.model] if rest == "/" else rest)
+        elif word == "FORM":
+            self._awaits_form = self.model == "ptb330" and not rest
+            label = "Output format  : " if self.model == "ptb330" else ""
+            return self._text(label + self.form.replace("#", "\\") + ("\r\n? " if self._awaits_form else ""))
+        return b""
+
+    def _text(self, text: str, spoken: bool = True) -> bytes:
+        return (text + "\r\n").encode() if spoken else b""
+
+    def _banner(self) -> str:
+        return "HMP155 1.24" if self.model == "hmp155" else "PTB330 / 1.14"
+
+    def _settings(self) -> str:
+        """As long as a real one, which takes most of a second at 4800 baud."""
+        settings = (
+            ("Serial number", self.serial_number),
+            ("Batch number", "E0000001"),
+            ("Module number", "E0000002"),
+            ("Sensor number", "E0000003"),
+            ("Sensor model", "Emulated sensor"),
+            ("Cal. date", "20260101"),
+            ("Cal. info", "Emulated / none"),
+            ("Time", "00:03:51"),
+            ("Serial mode", "%8s    " % self.mode.upper()),
+            ("Baud P D S", "    4800 E 7 1"),
+            ("Output interval", "       2 S"),
+            ("Serial delay", "      10"),
+            ("Address", "%8d    " % self.address),
+            ("Filter", "   1.000    "),
+        )
+        return "\r\n".join([self._banner()] + ["%-15s: %s" % pair for pair in settings])
+
+    def _set_form(self, text: str) -> bytes:
+        try:
+            if self.model == "hmp155" and len(text) > 73:
+                raise ValueError
+            self._renderer = Renderer(text, self.model)
+        except ValueError:
+            return self._text("Error")
+        self.form = text
+        self.form_writes += 1
+        return self._text("OK")
+
+    def _line(self) -> bytes:
+        reading = self.reading
+        if not reading or not self._renderer:
+            return reading or b""
+        data = bytearray(reading)
+        labelled = Labelled(self.model == "ptb330")
+        if self._renderer.parser.parse(data, 0, len(data)) != line.UNREADABLE:
+            return reading
+        if labelled.parse(data, 0, len(data)) != line.GOOD:
+            return reading
+        values = {quantity: labelled.value(quantity) for quantity in range(line.UNUSED) if labelled.present >> quantity & 1}
+        air = values.get(line.TA, values.get(line.T))
+        if air is not None:
+            values[line.TA], values[line.T] = air, values.get(line.T, air)
+            dew_point = values.get(line.TDF, values.get(line.TD))
+            if dew_point is None and is_physical(values.get(line.RH, 0), air):
+                dew_point = round(dew_point_c(values[line.RH] / 1000, air / 1000) * 1000)
+            if dew_point is not None:
+                values[line.TD], values[line.TDF] = values.get(line.TD, dew_point), dew_point
+        status = chr(labelled.status or 78)
+        return self._renderer.render(values, labelled.error_digits, status, self.address, self.serial_number)

@@ -1,0 +1,105 @@
+"""Play the host's feed of trace events into the emulated devices.
+
+A feed line is milliseconds, an action, a sensor's index, then the action's own words.
+"""
+
+from binascii import unhexlify
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from metlogger_bench.board import Board
+    from metlogger_bench.stand_in_console import Console
+
+
+class Inputs:
+    def __init__(self, board: "Board", scenario: "dict[str, Any]", feed: "Any", files: "Any", console: "Console") -> None:
+        self._board, self._feed, self._files, self._console = board, feed, files, console
+        self._pins = [sensor["driver"] for sensor in scenario["sensors"]]
+        self._sensors = board.rig.sensors
+        self._stop_net = board.net(scenario["board"]["stop"])
+        self.finishing = False
+        self._words: list[str] = []
+        self._read_ahead()
+
+    def _read_ahead(self) -> None:
+        self._words = self._feed.readline().split()
+        if self._words:
+            self._board.timeline.at(int(self._words[0]) * 1000, self._play)
+
+    def _play(self, _: None) -> None:
+        words = self._words
+        self._read_ahead()  # first, since a power cut does not return
+        getattr(self, words[1])(int(words[2]), words[3:])
+
+    def reading(self, index: int, words: list[str]) -> None:
+        self._sensors[index].reading = unhexlify(words[0]) if words else None
+
+    def mode(self, index: int, words: list[str]) -> None:
+        self._sensors[index].set_mode(words[0])
+        for line, _ in self._board.rig.lines.values():
+            line.notice_modes()
+
+    def analog(self, index: int, words: list[str]) -> None:
+        converter = self._sensors[index]
+        if words[0][0] > "9":
+            converter.fault = words[0]
+        else:
+            converter.value, converter.fault = int(words[0]), None
+
+    def contact(self, index: int, words: list[str]) -> None:
+        """A bucket's switch or a shield's heater contact: 0 is closed."""
+        gpio = self._pins[index]["pin" if "pin" in self._pins[index] else "heater"]
+        self._board.set_level(self._board.net(gpio), int(words[0]))
+
+    def current(self, index: int, words: list[str]) -> None:
+        pins = self._pins[index]
+        self._board.net(pins["heater"]).microvolts = int(words[0]) * pins["heater_gain_milli"] // 1000
+
+    def tach(self, index: int, words: list[str]) -> None:
+        net, now_us = self._board.net(self._pins[index]["tach"]), self._board.timeline.now_us
+        net.micropulses = net.pulses(now_us)
+        net.since_us, net.pulses_a_minute_milli = now_us or 1, int(words[0])
+
+    def power(self, on: int, words: list[str]) -> None:
+        self._board.set_power(bool(on))
+
+    def cut(self, accesses: int, words: list[str]) -> None:
+        self._board.cut_power_after(accesses, words[0] == "access")
+
+    def hang(self, duration_s: int, words: list[str]) -> None:
+        if self._board.running:
+            self._board.timeline.advance(duration_s * 1000000)
+
+    def card(self, number: int, words: list[str]) -> None:
+        card, state = self._board.rig.card, words[0]
+        if state in ("removed", "inserted", "full", "freed"):
+            card.lose_power(self._board.random(512))
+            card.present = state != "removed"
+        if state == "full":
+            self._files.fill_card(number * 1024)
+        elif state == "freed":
+            self._files.free_card()
+            card.health = "healthy"
+        elif state not in ("removed", "inserted"):
+            card.health = state
+
+    def flash(self, failing: int, words: list[str]) -> None:
+        self._board.flash_fails = bool(failing)
+
+    def clock(self, step_s: int, words: list[str]) -> None:
+        self._board.rig.rtc.misbehave(words[0], step_s)
+
+    def console(self, _: int, words: list[str]) -> None:
+        if self._board.running:
+            self._console.type_in(unhexlify(words[0]))
+
+    def switch(self, level: int, words: list[str]) -> None:
+        self._board.set_level(self._stop_net, level)
+
+    def finish(self, _: int, words: list[str]) -> None:
+        """The last window is about to end: close the stop switch, with the power on."""
+        self.finishing = True
+        self._board.set_level(self._stop_net, 0)
+        self._board.set_power(True)

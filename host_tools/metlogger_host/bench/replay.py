@@ -1,0 +1,41 @@
+"""A trace in, a data folder out."""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from metlogger_host.bench.interpreter import find_interpreter
+from metlogger_host.bench.run import BenchSettings, execute, prepare
+from metlogger_host.data import segments
+from metlogger_host.data.publishing import check_target, publish
+from metlogger_host.data.tables_from_segments import write_tables
+from metlogger_host.folder import RAW
+from metlogger_host.station.compiler import Compiled
+
+
+def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--micropython", metavar="PATH", help="a unix MicroPython to run on, or `cpython`")
+    parser.add_argument("--single-precision", action="store_true", help="round every float to 32 bits, as a board does")
+    parser.add_argument("--skip-unknown", action="store_true", help="skip inputs that the station file lacks")
+
+
+def bench_settings(args: argparse.Namespace) -> BenchSettings:
+    settings = BenchSettings(find_interpreter(args.micropython), args.single_precision, args.skip_unknown)
+    rounding = ", floats rounded to single precision" if args.single_precision else ""
+    print(f"Emulated board on {settings.interpreter.description}{rounding}", flush=True)
+    return settings
+
+
+def replay(trace: Path, compiled: Compiled, out: Path, settings: BenchSettings) -> dict[str, Any]:
+    """Nothing in `out` changes until the whole run has succeeded."""
+    check_target(out, "replay", compiled.station)
+    with tempfile.TemporaryDirectory(prefix="metlogger-") as name:
+        work = Path(name).resolve()
+        command, span = prepare(trace, compiled, work, settings)
+        observed = execute(command, work, span)
+        made = work / "out"
+        segments.gather([work / "card", work / "flash"], made / RAW)
+        write_tables(made / RAW, made)
+        publish(made, out, "replay", compiled.station)
+    return observed

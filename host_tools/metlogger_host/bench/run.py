@@ -1,0 +1,114 @@
+"""Run the firmware on the virtual board."""
+
+import json
+import subprocess
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from metlogger.timebase import UNIX_EPOCH_S
+from metlogger_host.bench.feed import Span, presented, write_feed
+from metlogger_host.bench.interpreter import Interpreter, stage_code
+from metlogger_host.bundled import MAIN_PY, firmware_id
+from metlogger_host.errors import DeviceError, InputError
+from metlogger_host.progress import progress_bar
+from metlogger_host.station import Hmp155, Prt, Ptb330, Ysi
+from metlogger_host.station.compiler import Compiled, form_of
+from metlogger_host.station.thresholds import exact
+from metlogger_host.traces.events import read_events
+
+BENCH_HEAP_KIB = 6144
+
+
+@dataclass
+class BenchSettings:
+    interpreter: Interpreter
+    single_precision: bool = False
+    skip_unknown: bool = False
+    heap_kib: int = BENCH_HEAP_KIB
+    # For the virtual board, such as erase_ms or seed; and by sensor name for its emulators, such as mode.
+    options: dict[str, Any] = field(default_factory=dict)
+    emulators: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def install_note(installed_unix_s: int, wait_until_then: bool) -> bytes:
+    """The board's install.txt."""
+    return b"%d %d %d\n" % (firmware_id(), installed_unix_s - UNIX_EPOCH_S, wait_until_then)
+
+
+def scenario_of(compiled: Compiled, folder: Path, span: Span, settings: BenchSettings) -> dict[str, Any]:
+    sensors = []
+    for entry, (name, sensor) in zip(compiled.settings["sensors"], compiled.station.sensors.items(), strict=True):
+        emulator: dict[str, Any] = {}
+        if isinstance(sensor, Hmp155 | Ptb330):
+            # A FORM named in the station file is the sensor's already; the logger's own has yet to be set.
+            emulator = {"address": sensor.address, "form": sensor.form and form_of(sensor)}
+            emulator["mode"] = "stop" if sensor.address is None else "poll"
+        elif isinstance(sensor, Prt):
+            gain = 16 if sensor.adc == "ads1220" else 1
+            emulator = {"reference_microohm": round(exact(sensor.full_scale_ohm) * gain * 10**6)}
+        elif isinstance(sensor, Ysi):
+            emulator = {"reference_microohm": 0}
+        emulator.update(settings.emulators.get(name, {}))
+        sensors.append({"type": entry["type"], "driver": entry["driver"], "emulator": emulator})
+    return {
+        "folder": folder.as_posix(),
+        "board": compiled.settings["board"],
+        "rtu": compiled.settings["rtu"],
+        "sensors": sensors,
+        "flash_kib": settings.options.get("flash_kib", compiled.profile.filesystem_kib),
+        "unix_s_at_zero": span.zero_s,
+        "end_ms": 1000 * (span.end_s - span.zero_s),
+        "options": settings.options,
+    }
+
+
+def actions_of(trace: Path, compiled: Compiled, skip_unknown: bool = False) -> Iterator[tuple[int, str]]:
+    longest_period_s = max(sensor.period_s for sensor in compiled.station.sensors.values())
+    return presented(read_events(trace, compiled.station, skip_unknown), longest_period_s)
+
+
+def prepare(trace: Path, compiled: Compiled, folder: Path, settings: BenchSettings) -> tuple[list[str], Span]:
+    """Check the whole trace, and set a run up in `folder`. Returns its command."""
+    with (folder / "feed.txt").open("w", newline="\n") as feed:
+        span = write_feed(feed, actions_of(trace, compiled, settings.skip_unknown))
+    if span is None:
+        raise InputError.at(trace, None, "the trace has no events")
+    files = {
+        "main.py": MAIN_PY.read_bytes(),
+        "station.bin": compiled.file_bytes(),
+        "install.txt": install_note(span.start_s, True),
+    }
+    (folder / "install").mkdir(exist_ok=True)
+    for name, content in files.items():
+        (folder / "install" / name).write_bytes(content)
+    scenario = scenario_of(compiled, folder, span, settings)
+    scenario["install"] = [name for name in files if name not in settings.options.get("not_installed", ())]
+    (folder / "scenario.json").write_text(json.dumps(scenario))
+    script = stage_code(folder, settings.single_precision)
+    return [*settings.interpreter.run_command(script, settings.heap_kib), str(folder / "scenario.json")], span
+
+
+def execute(command: list[str], folder: Path, span: Span) -> dict[str, Any]:
+    """Leaves what the logger stored in `folder`/card and `folder`/flash. Returns what the bench observed."""
+    other_lines: list[str] = []
+    with (
+        subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace"
+        ) as process,
+        progress_bar("replay", span.end_s - span.zero_s) as bar,
+    ):
+        try:
+            for line in process.stdout or ():
+                if line.startswith("progress "):
+                    bar.update(min(bar.total, int(line.split()[1]) // 1000) - bar.n)
+                else:
+                    other_lines = [*other_lines[-20:], line.rstrip()]
+        except BaseException:
+            process.kill()
+            raise
+    result = folder / "result.json"
+    if not result.is_file():
+        raise DeviceError("\n".join([f"the bench stopped early, with status {process.returncode}:", *other_lines]))
+    return dict(json.loads(result.read_text()))

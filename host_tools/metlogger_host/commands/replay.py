@@ -1,0 +1,19 @@
+import argparse
+from pathlib import Path
+
+from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay
+from metlogger_host.station import load_station
+from metlogger_host.station.compiler import compile_station
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("trace", type=Path, metavar="TRACE")
+    parser.add_argument("--config", type=Path, required=True, metavar="STATION.toml")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    add_bench_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    replay(args.trace, compile_station(load_station(args.config)), args.out, bench_settings(args))
+    print(f"Tables are in {args.out}")
+    return 0

@@ -1,0 +1,1 @@
+"""From stored segments to the tables of a data folder."""

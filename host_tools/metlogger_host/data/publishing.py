@@ -1,0 +1,72 @@
+"""Move finished results into a data folder without destroying anything that the tools did not make."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+from metlogger_host.bundled import short_id
+from metlogger_host.errors import InputError, note
+from metlogger_host.folder import FOLDER_FORMAT, MANIFEST, RAW, STATION_FILE, check_format
+from metlogger_host.station import Station
+from metlogger_host.textfiles import replacing
+
+# Made from the tables, so wrong once they are replaced.
+_REPORT = "report.html"
+
+
+def read_manifest(out: Path) -> dict[str, Any]:
+    if not (out / MANIFEST).is_file():
+        return {}
+    check_format(out)
+    return dict(json.loads((out / MANIFEST).read_bytes()))
+
+
+def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
+    with replacing(out / MANIFEST) as temporary:
+        temporary.write_text(json.dumps({"format": FOLDER_FORMAT} | manifest, indent=1) + "\n")
+
+
+def _is_station_file(path: Path, station: Station | None) -> bool:
+    return station is not None and path.is_file() and Path(station.path).is_file() and path.samefile(station.path)
+
+
+def check_target(out: Path, command: str, station: Station | None = None) -> None:
+    if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
+        raise InputError.at(out, None, "this is a file, or inside one; name a folder")
+    made_by = read_manifest(out).get("made_by")
+    if made_by not in (None, command):
+        raise InputError.at(out, None, f"this folder holds what `{made_by}` wrote; name another one")
+    if made_by is None and (out / RAW).exists() and command != "pull":
+        raise InputError.at(out / RAW, None, "metlogger did not make this, and will not replace it; name another folder")
+
+
+def _keep_edited_station_file(out: Path, new: Path, known_id: object) -> None:
+    old = out / STATION_FILE
+    if old.is_file() and old.read_bytes() != new.read_bytes() and short_id(old.read_bytes()) != known_id:
+        kept = old.with_name(f"station-{short_id(old.read_bytes()):08x}.toml")
+        old.replace(kept)
+        note(f"{old} was not the file that made these tables; it is now {kept.name}")
+
+
+def publish(made: Path, out: Path, command: str, station: Station | None = None) -> None:
+    """Everything in `made` replaces its namesake in `out`; what an earlier run left there goes."""
+    earlier = read_manifest(out)
+    out.mkdir(parents=True, exist_ok=True)
+    station_id = short_id((made / STATION_FILE).read_bytes())
+    if _is_station_file(out / STATION_FILE, station):
+        (made / STATION_FILE).unlink()
+    else:
+        _keep_edited_station_file(out, made / STATION_FILE, earlier.get("station_id"))
+    files = sorted(path.name for path in made.iterdir() if path.suffix == ".csv")
+    write_manifest(out, earlier | {"made_by": command, "station_id": station_id, "files": files})
+    for name in {*earlier.get("files", []), *([_REPORT] if earlier else [])} - set(files):
+        (out / Path(name).name).unlink(missing_ok=True)
+    for path in sorted(made.iterdir()):
+        if path.is_dir():
+            if path.name == RAW:
+                shutil.rmtree(out / RAW, ignore_errors=True)
+            shutil.copytree(path, out / path.name, dirs_exist_ok=True)
+        else:
+            with replacing(out / path.name) as temporary:
+                shutil.copyfile(path, temporary)

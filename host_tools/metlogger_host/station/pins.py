@@ -1,0 +1,224 @@
+"""Give every signal of a station a pin, and find what cannot be wired."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from metlogger_host.station.model import Bucket, Hmp155, Prt, Ptb330, Rtu, SerialSensor, Station, Ysi
+from metlogger_host.station.profiles import Profile, UartPins
+from metlogger_host.station.rules import Place
+
+# The bench takes a station that has run out of real pins, on these.
+_FIRST_VIRTUAL_GPIO = 256
+_BOARD: Place = ("station", "board")
+_POLL_CHARACTERS = 60
+_POLLING_MS_A_SECOND = 620
+
+
+@dataclass
+class Wiring:
+    board: dict[str, Any] = field(default_factory=dict)
+    sensors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    rtu: dict[str, Any] | None = None
+    signals: dict[int, str] = field(default_factory=dict)
+    # What stops a real board. The bench runs all the same.
+    problems: list[tuple[Place, str]] = field(default_factory=list)
+    # What stops the bench too.
+    conflicts: list[tuple[Place, str]] = field(default_factory=list)
+
+
+def heater_gain(bucket: Bucket) -> float:
+    """The amplifier before the ADC: 5 where the thresholds leave room for it, else none."""
+    return bucket.heater_gain or (5 if (bucket.heater_limits_v or [0])[-1] < 0.55 else 1)
+
+
+def _framing(text: str) -> list[int | None]:
+    return [int(text[0]), {"n": None, "e": 0, "o": 1}[text[1]], int(text[2])]
+
+
+class _Planner:
+    def __init__(self, station: Station, profile: Profile) -> None:
+        self.station, self.profile = station, profile
+        self.wiring = Wiring()
+        # Wanted from the pool once every named pin is claimed: where it goes, its label, and the choices.
+        self.wanted: list[tuple[dict[str, Any], str, str, Place, list[int]]] = []
+        self.counters = 0
+        self.tach_slices: dict[int, str] = {}
+
+    def claim(self, gpio: int, signal: str, place: Place, able: list[int] | None = None) -> int:
+        wiring = self.wiring
+        if gpio in wiring.signals:
+            cause = f"GPIO {gpio} already carries {wiring.signals[gpio]}; choose another pin for {signal}"
+            wiring.conflicts.append((place, cause))
+        elif gpio not in (able or self.profile.gpio):
+            choices = ", ".join(str(pin) for pin in able or self.profile.gpio)
+            wiring.problems.append((place, f"GPIO {gpio} cannot carry {signal}; use one of {choices}"))
+        wiring.signals.setdefault(gpio, signal)
+        return gpio
+
+    def claim_bus(self, bus: str, label: str, place: Place, **pins: int) -> list[int]:
+        able = self.profile.can_carry.get(bus, {})
+        return [self.claim(gpio, f"{label} {name.upper()}", place, able.get(name)) for name, gpio in pins.items()]
+
+    def request(
+        self, target: dict[str, Any], key: str, given: int | None, signal: str, place: Place, able: list[int] | None = None
+    ) -> None:
+        if given is None:
+            self.wanted.append((target, key, signal, place, able or []))
+        else:
+            target[key] = self.claim(given, signal, place, able)
+
+    def hand_out(self) -> None:
+        wiring, profile = self.wiring, self.profile
+        # Signals that only some pins can carry choose first.
+        for target, key, signal, place, able in sorted(self.wanted, key=lambda want: not want[4]):
+            pool = able or [*profile.spare, *profile.gpio]
+            free = [gpio for gpio in pool if gpio not in wiring.signals]
+            if key == "tach" and profile.port == "rp2":
+                used = {pins.get("tach", -1) // 2 % 8 for pins in wiring.sensors.values() if pins.get("tach")}
+                free = [gpio for gpio in free if gpio // 2 % 8 not in used]
+            if not free:
+                cause = f"no pin is left for {signal} on a {profile.title}; drop an input or change the board"
+                wiring.problems.append((place, cause))
+            target[key] = free[0] if free else _FIRST_VIRTUAL_GPIO + 2 * len(wiring.signals) + 1
+            wiring.signals[target[key]] = signal
+
+    def fixed_parts(self) -> None:
+        profile, board = self.profile, self.wiring.board
+        rtc, card, adc, supply = profile.rtc, profile.card_spi, profile.adc_spi, profile.supply
+        board.update(port=profile.port, pwm_base=profile.pwm_base, adc_spi=None, supply=None, serial=[])
+        board["stop"] = self.claim(profile.stop_pin, "the stop switch", _BOARD)
+        board["rtc"] = [rtc.bus, *self.claim_bus(f"i2c{rtc.bus}", "DS3231", _BOARD, sda=rtc.sda, scl=rtc.scl)]
+        card_pins = card.model_dump(exclude={"bus"})
+        board["card"] = [card.bus, *self.claim_bus(f"spi{card.bus}", "SD card", _BOARD, **card_pins)]
+        if any(isinstance(sensor, Prt | Ysi) for sensor in self.station.sensors.values()):
+            adc_pins = adc.model_dump(exclude={"bus"})
+            board["adc_spi"] = [adc.bus, *self.claim_bus(f"spi{adc.bus}", "ADCs", _BOARD, **adc_pins)]
+        if supply:
+            gpio = self.claim(supply.pin, f"the supply through 1:{supply.ratio:g}", _BOARD, profile.analog)
+            board["supply"] = [gpio, round(1000 / supply.ratio), 4]
+
+    def uart(self, keys: SerialSensor | Rtu, label: str, place: Place, default_bus: int, rs485: bool) -> dict[str, Any]:
+        known = {uart.bus: uart for uart in self.profile.uarts}
+        bus = default_bus if keys.uart is None else keys.uart
+        port: dict[str, Any] = {"uart": bus, "baud": keys.baud, "framing": _framing(keys.framing), "direction": None}
+        if bus not in known:
+            cause = f"a {self.profile.title} has only UARTs {' and '.join(map(str, known))}; {label} needs one more"
+            self.wiring.problems.append((place, cause))
+            spare = _FIRST_VIRTUAL_GPIO * 2 + 2 * bus
+            port.update(tx=spare, rx=spare + 1)
+            default = UartPins(bus=bus, tx=0, rx=0)
+        else:
+            default = known[bus]
+            tx = default.tx if keys.tx_pin is None else keys.tx_pin
+            rx = default.rx if keys.rx_pin is None else keys.rx_pin
+            port["tx"], port["rx"] = self.claim_bus(f"uart{bus}", label, place, tx=tx, rx=rx)
+        if rs485:
+            given = getattr(keys, "direction_pin", None)
+            gpio = default.direction if given is None else given
+            self.request(port, "direction", gpio, f"{label} DE and /RE", place)
+        return port
+
+    def serial_ports(self) -> None:
+        station, wiring = self.station, self.wiring
+        groups: dict[object, list[tuple[str, SerialSensor]]] = {}
+        for kind in (Hmp155, Ptb330):
+            for name, sensor in station.sensors.items():
+                if isinstance(sensor, kind) and isinstance(sensor, SerialSensor):
+                    # RS-232 has one instrument a port; RS-485 probes share one unless told otherwise.
+                    key = sensor.uart if sensor.uart is not None else name if kind is Ptb330 else kind
+                    groups.setdefault(key, []).append((name, sensor))
+        taken = {*groups, station.rtu.uart if station.rtu else None}
+        free = [bus for bus in [*(uart.bus for uart in self.profile.uarts), *range(16, 48)] if bus not in taken]
+        for members in groups.values():
+            name, first = members[0]
+            rs485 = isinstance(first, Hmp155)
+            buses = [uart.bus for uart in self.profile.uarts if (uart.direction is not None) == rs485]
+            bus = min(free, key=lambda bus: bus not in buses)
+            if first.uart is None:
+                free.remove(bus)
+            label = f"{name} ({'RS-485' if rs485 else 'RS-232'})"
+            wiring.board["serial"].append(self.uart(first, label, ("sensors", name), bus, rs485))
+            for member, _ in members:
+                wiring.sensors[member]["bus"] = len(wiring.board["serial"]) - 1
+            self.check_shared_bus(members)
+        if station.rtu:
+            if station.rtu.uart in groups:
+                wiring.conflicts.append((("rtu", "uart"), "a sensor is on this UART; choose another"))
+            wiring.rtu = self.uart(station.rtu, "Modbus RTU", ("rtu",), free[0], True)
+            wiring.rtu.update(address=station.rtu.address, allow_set_clock=station.rtu.allow_set_clock)
+
+    def check_shared_bus(self, members: list[tuple[str, SerialSensor]]) -> None:
+        first_name, first = members[0]
+        addresses = [sensor.address for _, sensor in members]
+        for name, sensor in members if len(members) > 1 else []:
+            cause = None
+            if not isinstance(sensor, Hmp155):
+                cause = "a PTB330 needs a UART of its own"
+            elif sensor.address is None or addresses.count(sensor.address) > 1:
+                cause = "probes that share a bus each need an address of their own"
+            elif (sensor.baud, sensor.framing) != (first.baud, first.framing):
+                cause = f"baud and framing must be those of {first_name}, whose bus it shares"
+            elif any(
+                getattr(sensor, key) not in (None, getattr(first, key)) for key in ("tx_pin", "rx_pin", "direction_pin")
+            ):
+                cause = f"the pins of a shared bus are set on its first probe, {first_name}"
+            if cause:
+                self.wiring.conflicts.append((("sensors", name), cause))
+        poll_ms = _POLL_CHARACTERS * 10_000 / first.baud + 30
+        if sum(poll_ms / min(3, getattr(sensor, "period_s", 1)) for _, sensor in members) > _POLLING_MS_A_SECOND:
+            cause = "the polls on this bus do not fit into a second; raise baud or period_s"
+            self.wiring.problems.append((("sensors", first_name), cause))
+
+    def counter(self, place: Place) -> int:
+        self.counters += 1
+        if self.counters > self.profile.tip_counters:
+            cause = f"a {self.profile.title} has only {self.profile.tip_counters} pulse counters; drop an input"
+            self.wiring.problems.append((place, cause))
+        return self.counters - 1
+
+    def sensor_pins(self) -> None:
+        profile = self.profile
+        for name, sensor in self.station.sensors.items():
+            pins, place = self.wiring.sensors[name], ("sensors", name)
+            if isinstance(sensor, Prt | Ysi):
+                chip = sensor.adc if isinstance(sensor, Prt) else "ads1220"
+                self.request(pins, "cs", sensor.cs_pin, f"{name} {chip.upper()} CS", (*place, "cs_pin"))
+            if isinstance(sensor, Prt):
+                pins.update(heater=None, tach=None, counter=0)
+                if sensor.heated:
+                    self.request(pins, "heater", sensor.heater_pin, f"{name} heater contact", (*place, "heater_pin"))
+                if sensor.flow_min_rpm:
+                    self.request(pins, "tach", sensor.tach_pin, f"{name} fan tach", (*place, "tach_pin"), profile.tach)
+                    pins["counter"] = 0 if profile.port == "rp2" else self.counter(place)
+            if isinstance(sensor, Bucket):
+                gain = heater_gain(sensor)
+                pins.update(heater=None, counter=self.counter(place), heater_gain_milli=round(gain * 1000))
+                self.request(pins, "pin", sensor.pin, f"{name} reed switch", (*place, "pin"))
+                if sensor.heater_limits_v:
+                    signal = f"{name} heater current, amplified {gain:g} times"
+                    self.request(pins, "heater", sensor.heater_pin, signal, (*place, "heater_pin"), profile.analog)
+                    if sensor.heater_limits_v[-1] * gain > 3:
+                        cause = "the top threshold, amplified, is beyond the ADC's 3 V; lower heater_gain"
+                        self.wiring.conflicts.append(((*place, "heater_thresholds_v"), cause))
+            if isinstance(sensor, Hmp155) and sensor.dew_heater:
+                signal = f"{name} dew heater output"
+                self.request(pins, "dew_heater", sensor.dew_heater.pin, signal, (*place, "dew_heater", "pin"))
+
+    def check_tach_slices(self) -> None:
+        for name, pins in self.wiring.sensors.items():
+            if self.profile.port == "rp2" and pins.get("tach") is not None:
+                other = self.tach_slices.setdefault(pins["tach"] // 2 % 8, name)
+                if other != name or pins["tach"] % 2 == 0:
+                    cause = "a tach needs an odd GPIO that is not 16 away from another tach's"
+                    self.wiring.conflicts.append((("sensors", name, "tach_pin"), cause))
+
+
+def plan_wiring(station: Station, profile: Profile) -> Wiring:
+    planner = _Planner(station, profile)
+    planner.wiring.sensors = {name: {} for name in station.sensors}
+    planner.fixed_parts()
+    planner.serial_ports()
+    planner.sensor_pins()
+    planner.hand_out()
+    planner.check_tach_slices()
+    return planner.wiring

@@ -1,0 +1,104 @@
+"""Each test's defaults, and its settings as the scaled integers that the engine compares."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from math import ceil, floor
+from typing import Any
+
+from metlogger.readings import LARGEST
+from metlogger_host.station.model import Table, Tests
+
+TESTS = ("null", "gap", "range", "step", "persistence", "sigma", "delta", "spike")
+_TEMPERATURE = {
+    "step": 0.5,
+    "persistence": {"change": 0.01, "seconds": 3600},
+    "sigma": {"seconds": 600, "min": 0.001, "max": 2},
+    "delta": {"seconds": 600, "min": 0.01},
+}
+_PRESSURE = {
+    "step": 0.1005,
+    "persistence": {"change": 0.0015, "seconds": 3600},
+    "sigma": {"seconds": 600, "min": 0.0002, "max": 0.5},
+    "delta": {"seconds": 600, "min": 0.0015},
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "rh": {**_TEMPERATURE, "range": [-1, 102], "persistence": {"change": 0.1, "seconds": 3600}},
+    "temperature": {**_TEMPERATURE, "range": [-80, 56.7]},
+    "dew_point": {**_TEMPERATURE, "range": [-115, 70]},
+    "prt": {**_TEMPERATURE, "range": [-89.2, 56.7]},
+    "pressure": _PRESSURE,
+    "reduced": {**_PRESSURE, "range": [87, 108.5]},
+    "ysi": {**_TEMPERATURE, "range": [-55, 60], "step": 3},
+}
+DECIMALS = {"rh": 3, "temperature": 3, "dew_point": 3, "prt": 4, "pressure": 5, "reduced": 5, "ysi": 3}
+
+
+def exact(number: float) -> Fraction:
+    """The decimal that the user wrote, not the nearest binary fraction."""
+    return Fraction(repr(number))
+
+
+def standard_pressure_kpa(elevation_m: float) -> float:
+    return float(101.325 * (1 - 2.25577e-5 * elevation_m) ** 5.25588)
+
+
+def _on_by_default(quantity: str, atbd: bool, period_s: int) -> set[str]:
+    tests = {"null", "gap", "range"}
+    if period_s < 60:
+        tests |= {"step"} if quantity == "ysi" else {"step", "spike"}
+    if atbd and quantity in ("prt", "pressure", "reduced"):
+        tests |= {"sigma", "delta"} if period_s <= 300 else set()
+    elif quantity != "ysi":
+        tests.add("persistence")
+    return tests
+
+
+def resolve(tests: Tests, quantity: str, atbd: bool, period_s: int, elevation_m: float = 0) -> dict[str, Any]:
+    """The tests that are on, with every setting, in the station file's own units."""
+    standard_kpa = round(standard_pressure_kpa(elevation_m), 5)
+    defaults = {
+        "null": True,
+        "gap": 4,
+        "range": [round(standard_kpa - 10, 5), round(standard_kpa + 10, 5)],
+        "spike": {"window": max(4, 1800 // period_s), "mad": 7, "run": 4, "max_missing_pct": 10},
+        **_DEFAULTS[quantity],
+    }
+    on_by_default = _on_by_default(quantity, atbd, period_s)
+    resolved = {}
+    for name in TESTS:
+        given, default = getattr(tests, name), defaults[name]
+        if given is True or (given is None and name in on_by_default):
+            resolved[name] = default
+        elif isinstance(given, Table) and isinstance(default, dict):
+            resolved[name] = default | given.model_dump(exclude_none=True)
+        elif given is not None and given is not False:
+            resolved[name] = given
+    return resolved
+
+
+def _spike(window: int, mad: float, run: int, max_missing_pct: float) -> list[int]:
+    window |= 1
+    least_values = max(4, window - floor(exact(max_missing_pct) * window / 100))
+    return [window, least_values, run, round(exact(mad) * 10**6)]
+
+
+def scaled(resolved: dict[str, Any], quantity: str, period_s: int) -> dict[str, list[int]]:
+    """A threshold between two integers goes to the one that keeps the comparison's meaning."""
+
+    def units(number: float, rounding: Callable[[Fraction], int]) -> int:
+        return max(-4 * LARGEST, min(4 * LARGEST, rounding(exact(number) * 10 ** DECIMALS[quantity])))
+
+    def milli_units(number: float) -> int:
+        return int(round(exact(number) * 10 ** (DECIMALS[quantity] + 3)))
+
+    arguments: dict[str, Callable[[Any], list[int]]] = {
+        "null": lambda _: [],
+        "gap": lambda length: [length],
+        "range": lambda limits: [units(limits[0], ceil), units(limits[1], floor)],
+        "step": lambda limit: [units(limit, floor)],
+        "persistence": lambda keys: [units(keys["change"], ceil), ceil(keys["seconds"] / period_s)],
+        "sigma": lambda keys: [keys["seconds"], milli_units(keys["min"]), milli_units(keys["max"])],
+        "delta": lambda keys: [keys["seconds"], units(keys["min"], ceil)],
+        "spike": lambda keys: _spike(**keys),
+    }
+    return {name: arguments[name](setting) for name, setting in resolved.items()}

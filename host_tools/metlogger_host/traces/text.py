@@ -1,0 +1,125 @@
+"""A trace's text: its header, its lines and its escapes. docs/traces.md specifies the format."""
+
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from metlogger_host.errors import InputError
+from metlogger_host.textfiles import LEGACY_ENCODING, detect_encoding, replacing
+from metlogger_host.times import format_ms, parse_ms
+
+TRACE_FORMAT = 1
+HEADER = f"# metlogger trace {TRACE_FORMAT}"
+LONGEST_LINE = 8192
+_HEADER_WITHIN_LINES = 20
+_HEADER = re.compile(r'"?#\s*metlogger\s+trace\s+(\d{1,9})\b', re.IGNORECASE)
+_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|.?)", re.DOTALL)
+_UNESCAPED = {b"r": b"\r", b"n": b"\n", b"t": b"\t", b"\\": b"\\"}
+_ESCAPED = {ord(byte): "\\" + letter.decode() for letter, byte in _UNESCAPED.items()}
+
+
+class TraceLine(NamedTuple):
+    number: int
+    unix_ms: int
+    input: str
+    payload: str
+
+
+def escape(data: bytes) -> str:
+    return "".join(_ESCAPED.get(byte) or (chr(byte) if 32 <= byte < 127 else f"\\x{byte:02x}") for byte in data)
+
+
+def unescape(payload: str) -> bytes:
+    def one(found: re.Match[bytes]) -> bytes:
+        if len(found[1]) == 3:
+            return bytes([int(found[1][1:], 16)])
+        if found[1].lower() not in _UNESCAPED:
+            raise ValueError(f"unknown escape \\{found[1].decode('latin-1')}; use \\r, \\n, \\t, \\\\ or \\xNN")
+        return _UNESCAPED[found[1].lower()]
+
+    return _ESCAPE.sub(one, payload.encode("utf-8", "surrogateescape"))
+
+
+def format_line(unix_ms: int, input_name: str, payload: str) -> str:
+    return f"{format_ms(unix_ms)}\t{input_name}\t{payload}\n"
+
+
+def write_trace(path: Path, events: Iterable[tuple[int, str, str]], comment: str = "") -> None:
+    with replacing(path) as temporary, temporary.open("wb") as plain:
+        zipped = gzip.GzipFile("", "wb", 6, plain, mtime=0) if path.suffix == ".gz" else None
+        with io.TextIOWrapper(zipped or plain, "utf-8", newline="\n") as file:
+            file.write(HEADER + "\n" + (f"# {comment}\n" if comment else ""))
+            file.writelines(format_line(*event) for event in events)
+
+
+def _text_of(file: io.BufferedReader) -> IO[str]:
+    data = io.BufferedReader(gzip.GzipFile(fileobj=file)) if file.peek(2)[:2] == b"\x1f\x8b" else file  # type: ignore[type-var,unused-ignore]
+    encoding, mark = detect_encoding(data.peek(64)[:64])
+    data.read(len(mark))
+    return io.TextIOWrapper(data, encoding, "surrogateescape")
+
+
+def _split(line: str) -> list[str]:
+    """Tabs, or what a spreadsheet put in their place."""
+    if line[0] != '"' and line.count("\t") >= 2:
+        fields = line.split("\t", 2)
+        if '"' not in (fields[1][:1], fields[2][:1]):
+            return fields
+    delimiter = "\t" if "\t" in line else ";" if re.match(r"[^;]{8,40};", line) else ","
+    fields = next(csv.reader([line], delimiter=delimiter))
+    while len(fields) > 3 and not fields[-1]:
+        fields.pop()
+    return [*fields[:2], delimiter.join(fields[2:])] if len(fields) > 3 else fields
+
+
+def _check_header(path: Path, number: int, line: str) -> bool:
+    found = _HEADER.match(line.lstrip())
+    if found and int(found[1]) != TRACE_FORMAT:
+        raise InputError.at(path, number, f"trace format {found[1]} is not one that this release reads")
+    if not found and (number >= _HEADER_WITHIN_LINES or re.match(r'"?\d{4}-\d\d-\d\d.*\t.*\t', line)):
+        raise InputError.at(path, 1, f"a trace starts with the line {HEADER!r}")
+    return found is not None
+
+
+def read_lines(path: Path) -> Iterator[TraceLine]:
+    number, has_header = 0, False
+    stamp, unix_ms = None, 0
+    with path.open("rb") as file:
+        try:
+            text = _text_of(file)
+            while line := text.readline(LONGEST_LINE + 1):
+                number += 1
+                if len(line) > LONGEST_LINE:
+                    raise ValueError(f"the line is longer than the limit of {LONGEST_LINE} characters")
+                if not has_header:
+                    has_header = _check_header(path, number, line)
+                elif line.strip(' \t\n;,"\x1a') and not line.lstrip(' "').startswith("#"):
+                    fields = _split(line.rstrip("\n"))
+                    if len(fields) != 3:
+                        raise ValueError("expected a time, an input and a payload, with tabs between them")
+                    if fields[0] != stamp:
+                        stamp, unix_ms = fields[0], parse_ms(fields[0])
+                    yield TraceLine(number, unix_ms, _name(fields[1]), fields[2])
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise InputError.at(path, number + 1, f"the gzip data is damaged or cut short ({error})") from None
+        except UnicodeError:
+            raise InputError.at(path, number + 1, "the text's encoding is damaged; save it as UTF-8") from None
+        except (ValueError, csv.Error) as error:
+            raise InputError.at(path, number, str(error)) from None
+    if not has_header:
+        raise InputError.at(path, 1, f"a trace starts with the line {HEADER!r}")
+
+
+def _name(text: str) -> str:
+    if text.isascii():
+        return text.strip()
+    data = text.strip().encode("utf-8", "surrogateescape")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode(LEGACY_ENCODING, "replace")
