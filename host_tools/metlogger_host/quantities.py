@@ -57,7 +57,7 @@ _RAIN_FLAGS = {
 
 @dataclass(frozen=True)
 class Column:
-    """`role` is a key of STATISTICS, "Bulk", "QM" (a percentage) or "QF" (a flag)."""
+    """`role` is a key of STATISTICS, "Bulk", "NumTips", "QM" (a percentage) or "QF" (a flag)."""
 
     name: str
     role: str
@@ -95,11 +95,17 @@ class Quantity:
     def flag_column(self) -> str:
         return self.quality_column("RangeQF" if self.is_rain else "FinalQF")
 
+    @property
+    def unwatched_columns(self) -> tuple[str, ...]:
+        return (self.prefix + "NullFailQM", self.prefix + "StuckQM") if self.is_rain else ()
+
     @cached_property
     def columns(self) -> dict[str, Column]:
         """Every column that this quantity can have."""
         value = {"Bulk": "total", "ExpUncert": STATISTICS["ExpUncert"]} if self.is_rain else STATISTICS
         found = [(self.prefix + role, role, meaning) for role, meaning in value.items()]
+        if self.is_rain:
+            found.append((self.prefix + "NumTips", "NumTips", "number of tips"))
         if self.prefix == "corPres":
             found.append(("corPres", "Mean", "from the window's means"))
         metrics = {
@@ -109,6 +115,7 @@ class Quantity:
         }
         if self.is_rain:
             metrics["NullFailQM"] = "share of the window that the logger did not watch"
+            metrics["StuckQM"] = "share of the window with the switch stuck closed"
             metrics |= {f"Heater{n}QM": f"share of readings with {s}" for n, s in enumerate(_HEATER_STATES)}
         else:
             metrics |= _SUMMARIES
@@ -122,8 +129,9 @@ class Quantity:
         return first.fillna(others[0]) if others else first
 
     def unwatched(self, table: pd.DataFrame) -> "pd.Series[bool]":
-        """Rain totals that cover too little of their window to stand for it."""
-        return column_or_empty(table, self.quality_column("NullFailQM")) >= UNWATCHED_LIMIT_PCT
+        """Rain totals that missed too much of their window, with the logger off or the switch stuck."""
+        off_pct, stuck_pct = (column_or_empty(table, name).fillna(0) for name in self.unwatched_columns)
+        return off_pct + stuck_pct >= UNWATCHED_LIMIT_PCT
 
     def flagged(self, table: pd.DataFrame) -> "pd.Series[bool]":
         """Rows whose value should not be used, for its own sake or for its stamp's."""
@@ -189,3 +197,10 @@ def independent_budget(station: Station, sensor_name: str) -> bool:
     sensor = station.sensors.get(sensor_name)
     default = "independent" if station.site.edition == "atbd" else "systematic"
     return isinstance(sensor, Prt | Ptb330) and (sensor.uncertainty or default) == "independent"
+
+
+def keeps_out_of_range(station: Station, quantity: Quantity) -> bool:
+    """Whether samples that fail the range test stay in the mean, where a few can shift it unflagged."""
+    return quantity.prefix == "RH" or (
+        quantity.prefix in ("tempRH", "dewTemp") and station.site.edition == "atbd"
+    )

@@ -83,7 +83,7 @@ def read_values(folder: FolderLike, window_min: int = 30) -> pd.DataFrame:
     opened = _opened(folder)
     wanted = {CLOCK_FLAG}
     for quantity in QUANTITIES.values():
-        wanted |= {*quantity.value_columns, quantity.flag_column, quantity.quality_column("NullFailQM")}
+        wanted |= {*quantity.value_columns, quantity.flag_column, *quantity.unwatched_columns}
     series: dict[tuple[str, str], pd.Series[float]] = {}
     for name in sensor_names(opened, window_min):
         table = read_table(opened, name, window_min, wanted)
@@ -420,5 +420,5 @@ def _check_numbers(rows: _Rows, name: str) -> None:
         rows.refuse(impossible, name, "is not a number of samples")
     else:
         rows.refuse(np.abs(values) > _MAX_MAGNITUDE, name, "is too large to be a measurement")
-        if name.endswith(("Bulk", "Variance", "ExpUncert", "StdErMean")):
+        if name.endswith(("Bulk", "Variance", "NumTips", "ExpUncert", "StdErMean")):
             rows.refuse(values < 0, name, "cannot be negative")

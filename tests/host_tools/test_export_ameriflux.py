@@ -44,6 +44,14 @@ def test_an_unknown_offset_and_site_are_announced_and_kept_with_the_file(tmp_pat
         assert "placeholder" in text
 
 
+def test_an_unflagged_mean_with_out_of_range_samples_is_announced(tmp_path):
+    folder = make_folder(tmp_path, STATION.replace("neon", "atbd"))
+    write_table(folder, "rh", 30, table("RH tempRH", tempRHRangeFailQM=[0, 3.33, 0, 0]))
+    notes = export(folder)[1]
+    assert "check tempRH of 'rh'" in notes
+    assert "1, the first at 2026-03-14 23:30 UTC" in notes
+
+
 def test_the_option_overrides_the_station_file_even_with_zero(tmp_path):
     folder = make_folder(tmp_path, STATION.replace("[station]", "[station]\nutc_offset_h = 5.5"))
     assert "_HH_202603142300_" in export(folder, "--utc-offset", "0")[0].name

@@ -84,6 +84,8 @@ def test_header_only_tables_and_logs_make_a_page(tmp_path):
         ([(5, "sensor_silent", "air"), (6, "sensor_back", "air")], "", "air stopped answering. Once"),
         ([(5, "sensor_silent", "air"), (6, "sensor_back", "rh")], "air does not answer", ""),
         ([(5, "switch_stuck", "rain"), (6, "boot")], "", "rain had its switch stuck"),
+        ([(5, "sensor_fault", "air", "open lead")], "air has a fault", ""),
+        ([(0, "boot"), (5, "boot", "", "power")], "", "restarted 1 time. Last at 2026-03-14 23:05: power"),
         ([(5, "switch_stuck", "rain")], "rain has its switch stuck", ""),
         ([(0, "boot"), (0, "config_fallback")], "not running the station file", ""),
         ([(70, "card_absent")], "The card is absent", ""),
@@ -159,6 +161,13 @@ def test_tests_left_undecided_by_a_clean_stop_are_no_fault(folder):
 def test_a_quantity_that_a_sensor_no_longer_measures_is_no_fault(folder):
     write_table(folder, "air", 1, table("tempYSI", 1, 30), table("tempSingle", 1, 90, "2026-03-14T23:30Z"))
     assert attention(folder)[0] == ""
+
+
+@pytest.mark.parametrize("edition", ["atbd", "neon"])
+def test_out_of_range_samples_in_an_unflagged_mean_are_mentioned(tmp_path, edition):
+    folder = make_folder(tmp_path, STATION.replace("neon", edition))
+    write_table(folder, "rh", 30, table("tempRH", tempRHRangeFailQM=[0, 3.33, 0, 0]))
+    assert ("out-of-range samples are in 1 unflagged mean" in attention(folder)[1]) == (edition == "atbd")
 
 
 def test_a_calibration_about_to_end_is_announced(tmp_path):

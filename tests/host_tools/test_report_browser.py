@@ -119,15 +119,24 @@ def test_every_quantity_is_drawn_with_its_band_and_rain_as_bars(show, tmp_path):
 
 def test_a_flagged_period_is_marked_with_the_test_that_failed(show, tmp_path):
     folder = make_folder(tmp_path, sensors={})
-    cells = {"finalQF": [0, 1, 0, 1], "spikeFailQM": [0, 20, 0, 0], "stepFailQM": [0, 0, 1.67, 0]}
+    cells = {"finalQF": [0, 1, 0, 0], "spikeFailQM": [0, 20, 0, 0], "stepFailQM": [0, 0, 1.67, 0]}
+    cells["flowFailQM"] = [0, 0, 0, 100]
     write_table(folder, "air", 30, table("tempSingle", tempSingleMean=[-1.7357, 2, 3, None], **cells))
     report = show(folder)
-    assert report.page.get_attribute("figure", "data-lanes") == "step,spike"
+    assert report.page.get_attribute("figure", "data-lanes") == "step,spike,flow"
     assert min(report.pixels(0, colour) for colour in ("flagged", "failed", "flagged-wash")) > 1000
     assert report.tip(0, "2026-03-14T23:10") == ["2026-03-14 23:00 to 23:30 UTC", "-1.7357 ± 0.1400 °C"]
     assert report.tip(0, "2026-03-14T23:40")[2:] == ["flagged: do not use", "failed: spike"]
     assert report.tip(0, "2026-03-15T00:10")[2:] == ["failed: step"]
-    assert report.tip(0, "2026-03-15T00:40")[1] == "no value"
+    assert report.tip(0, "2026-03-15T00:40")[1:] == ["no value", "flagged: do not use", "failed: flow"]
+
+
+def test_a_wild_flagged_value_does_not_flatten_the_plot(show, tmp_path):
+    folder = make_folder(tmp_path, sensors={})
+    write_table(folder, "air", 30, table("tempSingle", tempSingleMean=[1, 800, 2, 3], finalQF=[0, 1, 0, 0]))
+    report = show(folder)
+    assert 3 < report.page.evaluate("plots[0].high") < 5
+    assert report.tip(0, "2026-03-14T23:40")[1].startswith("800.0000")
 
 
 def test_zooming_goes_from_half_hours_to_minutes_and_back(show, tmp_path):

@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metlogger_host import tables
+from metlogger_host.data import columns
 from metlogger_host.errors import InputError
 from metlogger_host.folder import open_folder
+from metlogger_host.quantities import QUANTITIES
 from metlogger_host.tables import read_events, read_status, read_table, read_tables, read_values
 from tests.folders import (
     AWKWARD_NAME,
@@ -49,6 +51,14 @@ def test_tables_come_by_sensor_with_a_utc_index(folder):
     assert len(read_tables(folder, 1)["rain"]) == 120
 
 
+@pytest.mark.parametrize("kind", columns.QUANTITIES)
+def test_every_column_that_the_logger_writes_has_a_meaning(kind):
+    """A column without one would be left out of the exports."""
+    known = {name for quantity in QUANTITIES.values() for name in quantity.columns}
+    layout = columns.Layout({"kind": kind, "troughs": False, "heater_limits_mv": [50, 60, 260]})
+    assert set(layout.names) - known == set()
+
+
 def test_only_named_columns_are_read(folder):
     assert list(read_table(folder, "air", columns=["finalQF", "absent"])) == ["endDateTime", "finalQF"]
 
@@ -60,6 +70,12 @@ def test_values_leave_out_whatever_is_flagged(folder):
     values = read_values(folder).fillna(-9)
     assert values["air", "tempSingle"].tolist() == [-1.7357, -9, -9, 12.5, -9]
     assert values["rain", "secPrecip"].tolist() == [0.5, -9, -9, -9, 0.5]
+
+
+def test_a_stuck_switch_does_not_pass_for_dry_weather(folder):
+    cells = {"secPrecipStuckQM": [0, 100, 6, 6], "secPrecipNullFailQM": [0, 0, 0, 4], "secPrecipNumTips": 0}
+    write_table(folder, "rain", 30, table("secPrecip", **cells))
+    assert read_values(folder)["rain", "secPrecip"].isna().tolist() == [False, True, False, True]
 
 
 def test_sea_level_pressure_of_both_editions_is_one_series(folder):

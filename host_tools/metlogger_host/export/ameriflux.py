@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from metlogger_host.errors import InputError
 from metlogger_host.export.cells import iso_times, number_cells, write_rows
 from metlogger_host.export.job import Job
-from metlogger_host.quantities import Quantity, clock_untrusted, quantities_in
+from metlogger_host.quantities import (
+    Quantity,
+    clock_untrusted,
+    column_or_empty,
+    keeps_out_of_range,
+    quantities_in,
+)
 from metlogger_host.tables import epoch_s, sensor_names, utc_index
 
 _STEP_S = 1800
@@ -104,6 +110,12 @@ def _read_sources(job: Job) -> tuple[list[_Source], list[int]]:
                 job.note(f"{quantity.label.lower()} is left out: it is not an AmeriFlux variable")
                 continue
             good = quantity.good_values(table)
+            tainted = good.notna() & (column_or_empty(table, quantity.quality_column("RangeFailQM")) > 0)
+            if keeps_out_of_range(job.folder.station, quantity) and tainted.any():
+                job.note(
+                    f"check {quantity.prefix} of {name!r}: unflagged means with out-of-range samples: "
+                    f"{tainted.sum()}, the first at {tainted.idxmax():%Y-%m-%d %H:%M} UTC"
+                )
             removed = int(quantity.values(table).count() - good.count())
             sources.append(_Source(name, job.height_m(name), quantity, good, removed))
     return sources, trusted_s

@@ -74,7 +74,7 @@ def _flag(quantity: Quantity, suffix: str, in_basic: bool) -> Field:
 def _review(quantity: Quantity) -> Field:
     meaning = f"{quantity.label}: set by metlogger, not by a person; 1 where the clock was not trusted"
     if quantity.is_rain:
-        meaning += " or the logger did not watch a tenth or more of the window"
+        meaning += ", or the logger was off or the switch stuck for a tenth of the window"
     name = quantity.quality_column("SciRvwQF" if quantity.is_rain else "FinalQFSciRvw")
     return Field(name, quantity, REVIEW, meaning, "unsigned integer", "NA", quantity.is_rain, None)
 

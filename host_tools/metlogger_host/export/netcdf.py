@@ -142,6 +142,7 @@ def _attributes(quantity: Quantity, column: Column) -> Attributes:
     by_role: dict[str, Attributes] = {
         "Variance": {"units": f"{spread_unit}^2", "cell_methods": "time: variance"},
         "NumPts": {"standard_name": "number_of_observations", "units": "1"},
+        "NumTips": {"units": "1", "cell_methods": "time: sum"},
         "ExpUncert": {"units": spread_unit},
         "StdErMean": {"standard_name": f"{quantity.standard_name} standard_error", "units": spread_unit},
         "QM": {"units": "percent"},

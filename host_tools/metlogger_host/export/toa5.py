@@ -16,7 +16,7 @@ _MISSING = '"NAN"'
 _MOST_DECIMALS = 5
 _ROWS_AT_ONCE = 20_000
 _NAMED_BY_PROCESSING = {"Mean": "Avg", "Minimum": "Min", "Maximum": "Max", "Bulk": "Tot"}
-_OTHER_PROCESSING = {"NumPts": "Tot", "QM": "Avg"}
+_OTHER_PROCESSING = {"NumPts": "Tot", "NumTips": "Tot", "QM": "Avg"}
 
 
 def write(job: Job) -> None:
@@ -42,7 +42,7 @@ def _field(quantity: Quantity, column: Column) -> tuple[str, str, str]:
     """Name, unit and processing."""
     if processing := _NAMED_BY_PROCESSING.get(column.role):
         return f"{quantity.prefix}_{processing}", quantity.unit, processing
-    unit = {"Variance": f"{quantity.unit}^2", "NumPts": "", "QM": "%", "QF": ""}.get(
+    unit = {"Variance": f"{quantity.unit}^2", "NumPts": "", "NumTips": "", "QM": "%", "QF": ""}.get(
         column.role, quantity.unit
     )
     return column.name, unit, _OTHER_PROCESSING.get(column.role, "Smp")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from metlogger_host.folder import Folder
+from metlogger_host.quantities import keeps_out_of_range
 from metlogger_host.report.health import Health
 from metlogger_host.report.series import REASONS, Product, Span, periods, record_span
 from metlogger_host.report.wording import counted, duration_text, percent_text, time_text
@@ -42,6 +43,7 @@ _CARD_ADVICE = {
 }
 _OPEN_EVENTS = {
     "sensor_silent": ("sensor_back", "does not answer", "Check its power and cable."),
+    "sensor_fault": ("sensor_back", "has a fault", "Check the sensor and its wiring."),
     "switch_stuck": ("switch_free", "has its switch stuck closed", "It counts no rain. Free the bucket."),
 }
 _PAST_EVENTS = {
@@ -76,7 +78,7 @@ def findings(folder: Folder, products: list[Product], health: Health) -> list[Fi
     if span := record_span(products):
         for name in dict.fromkeys(product.sensor_name for product in products):
             own = [product for product in products if product.sensor_name == name]
-            found += [*_lasting_faults(own, span[1]), *_losses(own)]
+            found += [*_lasting_faults(own, span[1]), *_losses(own), *_tainted_means(folder, own)]
         found += [*_stamps(products), *_calibrations(folder, products, span[1]), *_dry_funnels(products)]
     else:
         found.append(Finding(True, "The tables have no rows", "A window's row is written once it is final."))
@@ -100,11 +102,12 @@ def _logger_state(health: Health) -> Iterator[Finding]:
 
 def _last_event(events: pd.DataFrame) -> tuple[str, Span | None]:
     """When the last of them was and what it said, and the time around it."""
-    detail = events["detail"].iloc[-1][:300]
+    detail = events["detail"].iloc[-1][:300].rstrip(".")
+    ending = f": {detail}." if detail else "."
     if events.index[-1:].hasnans:
-        return "at an unknown time" + (f": {detail}" if detail else "."), None
+        return "at an unknown time" + ending, None
     time_s = int(epoch_s(events.index[-1:])[0])
-    return f"at {time_text(time_s)}" + (f": {detail}" if detail else "."), (time_s - 1800, time_s + 1800)
+    return f"at {time_text(time_s)}" + ending, (time_s - 1800, time_s + 1800)
 
 
 def _events(health: Health) -> Iterator[Finding]:
@@ -124,6 +127,9 @@ def _events(health: Health) -> Iterator[Finding]:
         told += list(fallbacks["order"])
         detail = f"Flash the station file again. It happened {_last_event(fallbacks)[0]}"
         yield Finding(True, "The logger is not running the station file that it was given", detail)
+    if len(restarts := events[events["event"] == "boot"].iloc[1:]):
+        when, span = _last_event(restarts)
+        yield Finding(False, f"The logger restarted {counted(len(restarts), 'time')}", f"Last {when}", span)
     past = events[~events["order"].isin(told)]
     for name, headline in _PAST_EVENTS.items():
         for sensor, same in past[past["event"] == name].groupby("sensor", sort=False):
@@ -238,6 +244,18 @@ def _losses(products: list[Product]) -> Iterator[Finding]:
                 )
                 yield Finding(False, f"{name} exceeded its limit in {windows}", detail, series.span(failed))
                 break
+
+
+def _tainted_means(folder: Folder, products: list[Product]) -> Iterator[Finding]:
+    for product in products:
+        series = product.coarsest
+        tainted = series.good & series.failed("range")
+        if keeps_out_of_range(folder.station, product.quantity) and tainted.any():
+            means = counted(tainted.sum(), "unflagged mean")
+            headline = f"{product.sensor_name}: out-of-range samples are in {means}"
+            detail = "Too few failed to raise the flag, but they shift the mean."
+            yield Finding(False, headline, detail, series.span(tainted))
+            break
 
 
 def _calibrations(folder: Folder, products: list[Product], end_s: int) -> Iterator[Finding]:

@@ -163,34 +163,42 @@ class Plot {
     context.textBaseline = "middle";
     this.right = width - RIGHT_PX;
     const hasValues = series && this.fitValues();
-    if (series) this.clipped(() => this.drawFlags());
+    if (series) this.clipped(this.height, () => this.drawFlags());
     this.drawAxes(hasValues);
-    if (hasValues) this.clipped(() => this.kind === "rain" ? this.drawBars() : this.drawLine());
+    if (hasValues) this.clipped(this.bottom + 1, () => this.kind === "rain" ? this.drawBars() : this.drawLine());
     if (selection) {
       context.fillStyle = colour("value") + "33";
       context.fillRect(this.x(selection[0]), 0, this.x(selection[1]) - this.x(selection[0]), this.height);
     }
   }
 
-  clipped(paint) {
+  clipped(bottom, paint) {
     const { context } = this;
     context.save();
     context.beginPath();
-    context.rect(this.left, 0, this.right - this.left, this.height);
+    context.rect(this.left, TOP_PX, this.right - this.left, bottom - TOP_PX);
     context.clip();
     paint();
     context.restore();
   }
 
   fitValues() {
-    const { value, uncertainty, decimals } = this.series, [first, end] = rowsInView(this.series);
-    let low = Infinity, high = -Infinity;
-    for (let i = first; i < end; i++) {
-      const reach = uncertainty[i] || 0;
-      if (value[i] - reach < low) low = value[i] - reach;
-      if (value[i] + reach > high) high = value[i] + reach;
-    }
+    const { value, uncertainty, state, decimals } = this.series, [first, end] = rowsInView(this.series);
+    const extent = without => {
+      let least = Infinity, most = -Infinity;
+      for (let i = first; i < end; i++) {
+        if (state[i] & without) continue;
+        const reach = uncertainty[i] || 0;
+        if (value[i] - reach < least) least = value[i] - reach;
+        if (value[i] + reach > most) most = value[i] + reach;
+      }
+      return [least, most];
+    };
+    let [low, high] = extent(0);
     if (low > high) return false;
+    // A wild flagged value runs off the plot rather than flattening the good ones.
+    const [goodLow, goodHigh] = extent(FLAGGED), room = (goodHigh - goodLow) / 2;
+    if (this.kind === "mean" && room > 0) [low, high] = [Math.max(low, goodLow - room), Math.min(high, goodHigh + room)];
     const margin = Math.max((high - low) * 0.06, 2 * 10 ** -decimals);
     this.low = this.kind === "rain" ? 0 : this.kind === "gauge" ? Math.max(Math.min(0, low), low - margin) : low - margin;
     this.high = this.kind === "rain" ? high * 1.06 || 1 : high + margin;

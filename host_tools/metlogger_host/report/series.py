@@ -31,7 +31,12 @@ _REASONS_OF_SERIES = {f"{test}FailQM": name for test, name in TESTS.items()} | {
     "TempQF": "temperature input",
     "DewPtQF": "dew point input",
 }
-_REASONS_OF_RAIN = {"RangeQF": "range", "NullFailQM": "not watched", "ValidCalQF": "calibration dates"}
+_REASONS_OF_RAIN = {
+    "RangeQF": "range",
+    "NullFailQM": "not watched",
+    "StuckQM": "stuck switch",
+    "ValidCalQF": "calibration dates",
+}
 REASONS = tuple(
     dict.fromkeys(
         [
@@ -135,12 +140,14 @@ def _series(quantity: Quantity, table: pd.DataFrame, window_min: int) -> Series:
         "staPresNullFailQM" if quantity.prefix == "corPres" else quantity.quality_column("NullFailQM")
     )
     slotless = (table[null_column].isna() & values.isna()).to_numpy() if null_column in table else False
+    # A stopped fan can remove every sample without raising the final flag.
+    emptied = values.isna().to_numpy() & (reasons != 0)
     return Series(
         window_min,
         epoch_s(table.index),
         np.asarray(values, np.float64),
         table[quantity.uncertainty_column].to_numpy(float),
-        quantity.flagged(table).to_numpy() & ~np.asarray(slotless),
+        (quantity.flagged(table).to_numpy() | emptied) & ~np.asarray(slotless),
         reasons,
         bool(np.any(slotless)),
     )
