@@ -62,6 +62,7 @@ def build(folder: str, fell_back: bool) -> Station:
     store.report = events.add
     settings, new_file = _choose_station_file(station, folder + "station.bin")
     if fell_back:
+        restarts.leave_note(restarts.IMAGE_DAMAGED)
         events.add("config_fallback", -1, "the firmware image is damaged")
     board = settings["board"]
     station.stop_switch = wiring.switch(board["stop"])

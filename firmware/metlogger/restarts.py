@@ -13,6 +13,8 @@ CAUSES = ("power", "watchdog", "reset")
 # An rp2 cannot tell a deliberate reset from its watchdog's, so the logger leaves itself a note.
 EXPECTED = "expected"
 CLOCK_WAS_SET = "clock_was_set"
+# Tells `metlogger flash` that the older image is the good one.
+IMAGE_DAMAGED = "image_damaged"
 
 
 def leave_note(name: str, text: str = "") -> None:

@@ -12,6 +12,7 @@ _IN_CHECKOUT = (FIRMWARE_PACKAGE.parent / "main.py").is_file() and FIRMWARE_PACK
 _ROOT = FIRMWARE_PACKAGE.parent.parent if _IN_CHECKOUT else _INSTALLED
 BOARDS = _ROOT / "boards"
 MAIN_PY = _ROOT / "firmware" / "main.py"
+EXAMPLES = Path(__file__).parent / "examples"
 
 
 def firmware_sources() -> list[Path]:

@@ -1,0 +1,1 @@
+"""Talking to a real board: installing on it, and its service port."""

@@ -1,0 +1,178 @@
+"""A running logger's service port, through minimalmodbus. docs/service-port.md has the register map."""
+
+import argparse
+import struct
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import minimalmodbus
+
+from metlogger.service import modbus
+from metlogger.storage import frames, station_file
+from metlogger_host.board.ports import CONSOLE_BAUD, add_port_argument, find_board, open_port, parse_framing
+from metlogger_host.data.segments import whole_frames
+from metlogger_host.errors import DeviceError
+
+CHUNK_BYTES = 240
+_TRIES = 4
+_TIMEOUT_S = 2.0
+_FILE_NUMBERS = 65535
+_MOST_VALUES = 62
+
+
+class NotAvailableError(DeviceError):
+    """The logger understood the request and refused it."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    firmware_id: int
+    station_id: int
+    logger_id: int
+    sensor_count: int
+    station_number: int
+    last_number: int
+    has_card: int
+    is_logging: int
+    open_numbers: tuple[int, ...]
+
+
+class _Instrument(minimalmodbus.Instrument):  # type: ignore[misc]
+    """Returns as soon as a reply is whole. The base class waits out its time-out for function 20 or a refusal."""
+
+    def _communicate(self, request: bytes, number_of_bytes_to_read: int) -> bytes:
+        port = self.serial
+        port.reset_input_buffer()
+        if self.mode == minimalmodbus.MODE_RTU:
+            time.sleep(max(0.002, 40 / port.baudrate))
+        port.write(request)
+        reply = self._read_rtu(port) if self.mode == minimalmodbus.MODE_RTU else self._read_ascii(port)
+        if not reply:
+            raise minimalmodbus.NoResponseError("no answer")
+        return reply
+
+    def _read_ascii(self, port: Any) -> bytes:
+        if not port.read_until(b":", 4096).endswith(b":"):
+            return b""
+        head = port.read(6)
+        try:
+            return b":" + head + port.read(2 * self._rest(bytes.fromhex(head.decode())) + 4)  # type: ignore[no-any-return]
+        except ValueError:
+            return b":" + head  # type: ignore[no-any-return]
+
+    def _read_rtu(self, port: Any) -> bytes:
+        head = port.read(3)
+        return head + (port.read(self._rest(head) + 2) if head else b"")  # type: ignore[no-any-return]
+
+    def _rest(self, head: bytes) -> int:
+        """How many bytes of a reply follow its first three, checksum apart."""
+        return 0 if len(head) < 3 or head[1] & 0x80 else 3 if head[1] == 16 else head[2]
+
+
+class Logger:
+    def __init__(self, port: Any, rtu_address: int | None, tries: int = _TRIES) -> None:
+        mode = minimalmodbus.MODE_ASCII if rtu_address is None else minimalmodbus.MODE_RTU
+        self._instrument = _Instrument(port, rtu_address or 1, mode)
+        self._port_name, self._tries = port.port, tries
+
+    def _ask(self, function: int, payload: bytes) -> bytes:
+        failure: Exception | None = None
+        for _ in range(self._tries):
+            try:
+                return bytes(self._instrument._perform_command(function, payload))
+            except minimalmodbus.IllegalRequestError as error:
+                raise NotAvailableError(f"{self._port_name}: the logger refused the request ({error})") from None
+            except minimalmodbus.SlaveDeviceBusyError:
+                failure = None
+                time.sleep(0.25)
+            except (minimalmodbus.ModbusException, ValueError) as error:
+                failure = error
+            except OSError as error:
+                raise DeviceError(f"{self._port_name}: the connection was lost ({error})") from None
+        if failure is None:
+            raise NotAvailableError(f"{self._port_name}: the logger is busy catching up")
+        raise DeviceError(
+            f"{self._port_name}: no logger answers ({failure}). If mpremote or Thonny has stopped it, reset the "
+            "board; if it has no firmware yet, run `metlogger flash`"
+        )
+
+    def _bytes(self, address: int, size: int) -> bytes:
+        return self._ask(3, struct.pack(">HH", address, size // 2))[1:]
+
+    def values(self, address: int, count: int) -> list[int | None]:
+        data = b"".join(
+            self._bytes(address + 2 * at, 4 * min(_MOST_VALUES, count - at)) for at in range(0, count, _MOST_VALUES)
+        )
+        return [None if value == modbus.NO_VALUE else value for value in struct.unpack(f">{count}i", data)]
+
+    def unsigned(self, address: int, count: int) -> list[int]:
+        return list(struct.unpack(f">{count}I", self._bytes(address, 4 * count)))
+
+    def text(self, address: int, size: int) -> str:
+        return self._bytes(address, size).rstrip(b"\0").decode(errors="ignore")
+
+    def identity(self) -> Identity:
+        signature, version, *values = self.unsigned(modbus.IDENTITY, 15)
+        if signature != modbus.SIGNATURE or version < modbus.MAP_VERSION:
+            raise DeviceError(f"{self._port_name}: this Modbus device is not a metlogger")
+        return Identity(*values[:8], open_numbers=tuple(values[8:]))  # type: ignore[misc]
+
+    def row(self, address: int) -> tuple[int, list[int | None]] | None:
+        """A row's start in Unix seconds, and its clock flag and cells. None if there is none yet."""
+        for _ in range(_TRIES):
+            count, start_s = self.unsigned(address, 2)
+            cells = self.values(address + 4, count)
+            # It takes several requests, between which a newer row may come.
+            if [count, start_s] == self.unsigned(address, 2):
+                return (start_s, cells) if count else None
+        return None
+
+    def clock(self) -> tuple[float, int]:
+        """How many seconds the logger is ahead of this computer, and its clock's state."""
+        readings = []
+        for _ in range(5):
+            before = time.time()
+            seconds, millisecond, state = self.unsigned(modbus.CLOCK, 3)
+            after = time.time()
+            readings.append((after - before, seconds + millisecond / 1000 - (before + after) / 2, state))
+        return min(readings)[1:]
+
+    def set_clock(self, unix_s: float) -> None:
+        self._ask(16, struct.pack(">HHBII", modbus.CLOCK, 4, 8, *divmod(round(unix_s * 1000), 1000)))
+
+    def read_segment(self, number: int, offset: int) -> bytes:
+        """Up to CHUNK_BYTES from an offset, padded with zeros; nothing where the logger has no more."""
+        even = offset - offset % 2
+        request = struct.pack(">BBHHH", 7, 6, (number - 1) % _FILE_NUMBERS + 1, even // 2, CHUNK_BYTES // 2)
+        try:
+            return self._ask(20, request)[3 + offset - even :]
+        except NotAvailableError:
+            return b""
+
+    def settings(self, identity: Identity) -> dict[str, Any]:
+        """The compiled station file that it runs."""
+        data = b""
+        while len(data) < frames.SEGMENT_BYTES and (chunk := self.read_segment(identity.station_number, len(data))):
+            data += chunk
+            found = whole_frames(data, identity.logger_id + identity.station_number)
+            parts = b"".join(frame.payload for frame in found if frame.kind == frames.STATION_PART)
+            if station_file.is_whole(parts):
+                return station_file.parse(parts)
+        raise DeviceError(f"{self._port_name}: the logger's copy of its station file is damaged; flash it again")
+
+
+def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
+    add_port_argument(parser)
+    parser.add_argument("--rtu", type=int, nargs="?", const=1, choices=range(1, 248), metavar="ADDRESS", help="Modbus RTU on --port, in place of the USB console")
+    parser.add_argument("--baud", type=int, default=19200, help="with --rtu")
+    parser.add_argument("--framing", type=parse_framing, default="8E1", help="with --rtu")
+
+
+@contextmanager
+def connect(args: argparse.Namespace) -> Iterator[Logger]:
+    line = (CONSOLE_BAUD, _TIMEOUT_S) if args.rtu is None else (args.baud, _TIMEOUT_S + 2800 / max(1, args.baud), args.framing)
+    with open_port(find_board(args.port), *line) as port:
+        yield Logger(port, args.rtu)

@@ -1,0 +1,100 @@
+"""A running logger's health and readings, for a person."""
+
+from typing import Any
+
+from metlogger import readings
+from metlogger.service import modbus
+from metlogger_host.board.client import Identity, Logger, NotAvailableError
+from metlogger_host.data.columns import QUANTITIES, Layout, fixed
+from metlogger_host.data.health import status_texts
+from metlogger_host.folder import STATUS_COLUMNS
+from metlogger_host.times import format_unix
+
+_UNITS = {"RH": "%", "staPres": "kPa"}
+_ROWS = {"provisional": modbus.PROVISIONAL_ROW, "final_1min": modbus.MINUTE_ROW, "final_30min": modbus.HALF_HOUR_ROW}
+_ADVICE = {
+    "card_state": {
+        "absent": "no card: internal flash holds only days of rows",
+        "failing": "the card is failing or not FAT32: replace or format it",
+        "full": "the card is full: replace it",
+    },
+    "clock_state": {
+        "unset": "the clock is not set: run `metlogger clock --set`, and check its battery",
+        "stopped": "the clock has stopped: run `metlogger clock --set`, or replace it",
+        "garbled": "the clock does not answer: check its wiring",
+        "stepped": "the clock jumped by itself: run `metlogger clock --set`",
+    },
+}
+
+
+def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any]:
+    base, product = modbus.SENSORS + index * modbus.SENSOR_STRIDE, sensor["product"]
+    timeouts, checksum_errors, faults, time_s, status, *values = logger.values(base + modbus.LIVE, 8)
+    quantities = [(name, decimals) for name, _, decimals in QUANTITIES[product["kind"]] if name != "corPres"]
+    if not quantities:
+        quantities = [("tips_this_minute", 0)] + [("heater_v", 3)] * bool(product["heater_limits_mv"])
+    found: dict[str, Any] = {
+        "serial_number": logger.text(base + modbus.SERIAL_NUMBER, 16),
+        "timeouts": timeouts,
+        "checksum_errors": checksum_errors,
+        "faults": faults,
+        "read_at": None if time_s is None else format_unix(time_s % 2**32),
+        "reports_error": bool((status or 0) & (readings.SENSOR_ERROR | readings.STUCK)),
+        "live": {name: fixed(value, decimals) for (name, decimals), value in zip(quantities, values, strict=False)},
+    }
+    layout = Layout(product)
+    for name, offset in _ROWS.items():
+        try:
+            row = logger.row(base + offset)
+        except NotAvailableError:
+            row = None
+        found[name] = row and {
+            "startDateTime": format_unix(row[0]),
+            **dict(zip(layout.names, layout.texts(row[1][1:]), strict=False)),
+            "clockQF": str(row[1][0]),
+        }
+    return found
+
+
+def read_health(logger: Logger) -> dict[str, str]:
+    time_s, *values = (-1 if value is None else value for value in logger.values(modbus.STATUS, len(STATUS_COLUMNS)))
+    return {"dateTime": format_unix(time_s % 2**32), **status_texts(values)}
+
+
+def advice(health: dict[str, str]) -> list[str]:
+    return [texts[health[name]] for name, texts in _ADVICE.items() if health[name] in texts]
+
+
+def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "name": settings["name"],
+        "firmwareId": f"{identity.firmware_id:08x}",
+        "stationFileId": f"{identity.station_id:08x}",
+        "logging": bool(identity.is_logging),
+        "health": read_health(logger),
+        "sensors": {sensor["name"]: _sensor(logger, index, sensor) for index, sensor in enumerate(settings["sensors"])},
+    }
+
+
+def _row_text(row: dict[str, str] | None) -> str:
+    if not row:
+        return "none yet"
+    cells = [f"{name} {cell or '-'}" for name, cell in row.items() if name.endswith(("Mean", "Bulk", "corPres", "inalQF")) and "StdEr" not in name]
+    return f"{row['startDateTime'][11:16]}  " + ", ".join(cells)
+
+
+def format_status(status: dict[str, Any]) -> str:
+    state = "logging" if status["logging"] else "STOPPED by its stop switch"
+    lines = [f"{status['name']}: {state}; firmware {status['firmwareId']}, station file {status['stationFileId']}"]
+    lines += [f"ATTENTION: {text}" for text in advice(status["health"])]
+    lines += [f"  {name:18} {value or '-'}" for name, value in status["health"].items()]
+    for name, sensor in status["sensors"].items():
+        live = ", ".join(
+            f"{key} {value or '-'} {_UNITS.get(key, '' if '_' in key else 'C')}".strip() for key, value in sensor["live"].items()
+        )
+        lines.append(f"{name}: " + (f"{live} at {sensor['read_at']}" if sensor["read_at"] else "NO READING YET"))
+        lines += ["  ATTENTION: it reports an error, or its switch is stuck"] * sensor["reports_error"]
+        counters = ("timeouts", "checksum_errors", "faults", "serial_number")
+        lines.append("  " + ", ".join(f"{key} {sensor[key]}" for key in counters if sensor[key] != ""))
+        lines += [f"  {key:12} {_row_text(sensor[key])}" for key in _ROWS]
+    return "\n".join(lines)

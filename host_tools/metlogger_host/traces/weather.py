@@ -1,0 +1,61 @@
+"""Plausible weather, second by second, from a seed."""
+
+import math
+import random
+from dataclasses import dataclass
+
+from metlogger.products.psychrometry import saturation
+
+_DAY_S = 86400
+
+
+@dataclass
+class Conditions:
+    temperature_c: float
+    rh_pct: float
+    # From the standard atmosphere.
+    pressure_anomaly_kpa: float
+    rain_mm_s: float
+
+
+class _Wander:
+    """A random walk that is pulled back to zero."""
+
+    def __init__(self, source: random.Random, spread: float, memory_s: float) -> None:
+        self._source, self._keep = source, 1 - 1 / memory_s
+        self._kick = spread * math.sqrt(2 / memory_s)
+        self.value = source.gauss(0, spread / 2)
+
+    def step(self) -> float:
+        self.value = self.value * self._keep + self._source.gauss(0, self._kick)
+        return self.value
+
+
+class Weather:
+    def __init__(self, seed: int, start_unix_s: int, longitude_deg: float) -> None:
+        source = self._source = random.Random(seed)
+        self._longitude_deg = longitude_deg
+        self._air, self._gusts = _Wander(source, 1.5, 40_000), _Wander(source, 0.06, 120)
+        self._dryness, self._pressure = _Wander(source, 1, 30_000), _Wander(source, 0.35, 300_000)
+        self._shower_start_s = start_unix_s + source.randrange(600, 5400)
+        self._shower_s, self._shower_mm_h = 3000, 14.0
+        self._wetness = 0.0
+
+    def _rain_mm_s(self, unix_s: int) -> float:
+        progress = (unix_s - self._shower_start_s) / self._shower_s
+        if progress >= 1:
+            self._shower_start_s = unix_s + self._source.randrange(3600, _DAY_S)
+            self._shower_s, self._shower_mm_h = self._source.randrange(600, 7200), self._source.uniform(2, 30)
+        return self._shower_mm_h / 3600 * math.sin(math.pi * progress) ** 2 if 0 < progress < 1 else 0.0
+
+    def step(self, unix_s: int) -> Conditions:
+        """Call it for each second in turn."""
+        rain_mm_s = self._rain_mm_s(unix_s)
+        self._wetness += ((rain_mm_s > 0) - self._wetness) / 1500
+        solar_day = 2 * math.pi * (unix_s / _DAY_S + self._longitude_deg / 360)
+        warmth = -math.cos(solar_day - 0.8)
+        temperature_c = 9 + 6 * warmth + self._air.step() + self._gusts.step() - 3 * self._wetness
+        depression_c = max(0.4, (7 + 4 * warmth + self._dryness.step()) * (1 - 0.8 * self._wetness))
+        levels = [saturation(t, False)[0] for t in (temperature_c - depression_c, temperature_c)]
+        tide_kpa = 0.06 * math.cos(2 * solar_day + 1)
+        return Conditions(temperature_c, 100 * 10 ** (levels[0] - levels[1]), self._pressure.step() + tide_kpa, rain_mm_s)
