@@ -44,7 +44,18 @@ class Image:
 
     def stat(self, path: str) -> tuple[int, ...]:
         is_folder = b"\n" + path.encode() + b"/" in self._index
-        return (0x4000 if is_folder else 0x8000, 0, 0, 0, 0, 0, 0 if is_folder else self._find(path)[1], 0, 0, 0)
+        return (
+            0x4000 if is_folder else 0x8000,
+            0,
+            0,
+            0,
+            0,
+            0,
+            0 if is_folder else self._find(path)[1],
+            0,
+            0,
+            0,
+        )
 
     def open(self, path: str, mode: str) -> io.BytesIO:
         offset, size = self._find(path)

@@ -52,13 +52,17 @@ def _choose_station_file(station: Station, path: str) -> "tuple[dict[str, Any], 
 def build(folder: str, fell_back: bool) -> Station:
     """`folder` holds station.bin, and install.txt with the firmware's id and the time of installing."""
     try:
-        firmware_id, installed_s, delayed = [int(word) for word in station_file.read_installed(folder + "install.txt").split()]
+        firmware_id, installed_s, delayed = [
+            int(word) for word in station_file.read_installed(folder + "install.txt").split()
+        ]
     except ValueError:
         firmware_id = installed_s = delayed = 0
     station = Station(firmware_id)
     flash = Flash()
     store = station.store = Store(flash, None, firmware_id)
-    events = station.events = EventLog(lambda kind, data: store.post(frames.EVENTS, kind, data, station.number))
+    events = station.events = EventLog(
+        lambda kind, data: store.post(frames.EVENTS, kind, data, station.number)
+    )
     store.report = events.add
     settings, new_file = _choose_station_file(station, folder + "station.bin")
     if fell_back:
@@ -85,7 +89,10 @@ def build(folder: str, fell_back: bool) -> Station:
     for sensor in settings["sensors"]:
         station.begin_step()
         product_class(sensor["product"]["kind"])
-    card_spi, card_cs = wiring.make_spi(board["card"], 0), machine.Pin(board["card"][4], machine.Pin.OUT, value=1)
+    card_spi, card_cs = (
+        wiring.make_spi(board["card"], 0),
+        machine.Pin(board["card"][4], machine.Pin.OUT, value=1),
+    )
     store.card = Card(SdCard(card_spi, card_cs, station.keep_sampling), flash.logger_id)
     station.begin_step()
     store.mount_card()

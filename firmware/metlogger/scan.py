@@ -32,7 +32,9 @@ class _Task:
 
 
 class Scan:
-    def __init__(self, clock: "Clock", events: "EventLog", journal: "JournalWriter", field_count: int) -> None:
+    def __init__(
+        self, clock: "Clock", events: "EventLog", journal: "JournalWriter", field_count: int
+    ) -> None:
         self.clock, self.events, self.journal = clock, events, journal
         self.fields = filled(field_count, 0)
         self.sensors: list[Sensor] = []
@@ -134,7 +136,10 @@ class Scan:
                 task.awaits_scan, task.due_ticks = False, now
 
     def _end_second(self, now: int) -> None:
-        end_ticks, elapsed_ms = ticks_add(self.clock.second_ticks, 1000), max(1, ticks_diff(now, self._began_ticks))
+        end_ticks, elapsed_ms = (
+            ticks_add(self.clock.second_ticks, 1000),
+            max(1, ticks_diff(now, self._began_ticks)),
+        )
         for contact, index in self.contacts:
             try:
                 contact.end_second(end_ticks, elapsed_ms)

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 
 class Inputs:
-    def __init__(self, board: "Board", scenario: "dict[str, Any]", feed: "Any", files: "Any", console: "Console") -> None:
+    def __init__(
+        self, board: "Board", scenario: "dict[str, Any]", feed: "Any", files: "Any", console: "Console"
+    ) -> None:
         self._board, self._feed, self._files, self._console = board, feed, files, console
         self._pins = [sensor["driver"] for sensor in scenario["sensors"]]
         self._sensors = board.rig.sensors

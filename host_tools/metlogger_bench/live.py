@@ -77,7 +77,12 @@ class LiveRunner(Runner):
             self._started = now_us, ticks_ms()
             print("live")
         self.timeline.at(now_us + _LOOK_EVERY_US, self._keep_pace)
-        sleep_ms(max(0, (now_us - self._started[0]) // 1000 // self._speed - ticks_diff(ticks_ms(), self._started[1])))
+        sleep_ms(
+            max(
+                0,
+                (now_us - self._started[0]) // 1000 // self._speed - ticks_diff(ticks_ms(), self._started[1]),
+            )
+        )
         data = self._rtu.descriptor.read() if self._rtu else b""
         if self._rtu and data:
             self._rtu.to_board(now_us, data)
@@ -100,6 +105,9 @@ class LiveRunner(Runner):
 
     def after_interrupt(self) -> None:
         self.console.interrupts = False
-        identity = {"_machine": self.scenario["options"]["live"]["machine"], "_mpy": getattr(sys.implementation, "_mpy", 0)}
+        identity = {
+            "_machine": self.scenario["options"]["live"]["machine"],
+            "_mpy": getattr(sys.implementation, "_mpy", 0),
+        }
         identity["version"] = self.scenario["options"]["live"].get("version") or sys.implementation.version
         RawRepl(self.console, self.timeline, self.soft_reset, identity).run()

@@ -19,7 +19,11 @@ class _Implementation:
 
 class RawRepl:
     def __init__(
-        self, console: "Console", timeline: "Timeline", soft_reset: "Callable[[], None]", identity: "dict[str, Any]"
+        self,
+        console: "Console",
+        timeline: "Timeline",
+        soft_reset: "Callable[[], None]",
+        identity: "dict[str, Any]",
     ) -> None:
         self._console, self._timeline, self._soft_reset = console, timeline, soft_reset
         self._names: dict[str, Any] = {}

@@ -18,7 +18,9 @@ class Pin:
     PULL_UP = 1
     IRQ_FALLING, IRQ_RISING = 4, 8
 
-    def __init__(self, gpio: int, mode: int = -1, pull: int = -1, value: "int | None" = None, alt: int = -1) -> None:
+    def __init__(
+        self, gpio: int, mode: int = -1, pull: int = -1, value: "int | None" = None, alt: int = -1
+    ) -> None:
         self.gpio, self.net = gpio, board.net(gpio)
         if value is not None:
             self(value)
@@ -133,7 +135,9 @@ class SPI:
         self._exchange(data)
 
     def readinto(self, buffer: bytearray, fill: int) -> None:
-        buffer[:] = self._exchange(b"\xff" if len(buffer) == 1 and fill == 255 else bytes([fill]) * len(buffer))
+        buffer[:] = self._exchange(
+            b"\xff" if len(buffer) == 1 and fill == 255 else bytes([fill]) * len(buffer)
+        )
 
     def write_readinto(self, data: bytes, buffer: bytearray) -> None:
         buffer[:] = self._exchange(data)

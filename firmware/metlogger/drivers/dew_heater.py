@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 class DewHeater:
-    def __init__(self, probe: "Sensor", pin: "Pin", margin: int, hysteresis: int, ranges: "Sequence[list[int]]") -> None:
+    def __init__(
+        self, probe: "Sensor", pin: "Pin", margin: int, hysteresis: int, ranges: "Sequence[list[int]]"
+    ) -> None:
         """Temperatures are in 0.001 C; `ranges` are those of RH, temperature and dew point."""
         self._probe, self._pin, self._ranges = probe, pin, ranges
         self._margin, self._hysteresis = margin, hysteresis

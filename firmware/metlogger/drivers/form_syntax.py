@@ -8,7 +8,23 @@ if TYPE_CHECKING:
 
 _QUANTITIES = {
     "hmp155": ("RH", "T", "TA", "TD", "TDF", "TW", "X"),
-    "ptb330": ("P", "P1", "P2", "P3", "DP12", "DP13", "DP23", "TP1", "TP2", "TP3", "P3H", "A3H", "HCP", "QFE", "QNH"),
+    "ptb330": (
+        "P",
+        "P1",
+        "P2",
+        "P3",
+        "DP12",
+        "DP13",
+        "DP23",
+        "TP1",
+        "TP2",
+        "TP3",
+        "P3H",
+        "A3H",
+        "HCP",
+        "QFE",
+        "QNH",
+    ),
 }
 _LOGGED = {"RH": line.RH, "T": line.T, "TA": line.TA, "TD": line.TD, "TDF": line.TDF, "P": line.P}
 _CONTROLS = {"T": "\t", "R": "\r", "N": "\n", "RN": "\r\n"}

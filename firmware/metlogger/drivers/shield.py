@@ -24,7 +24,11 @@ def rp2_pulse_counter(gpio: int, pwm_base: int) -> "Callable[[], int]":
 
 class ShieldInputs:
     def __init__(
-        self, scan: "Scan", field: int, heater_pin: "machine.Pin | None", pulse_count: "Callable[[], int] | None"
+        self,
+        scan: "Scan",
+        field: int,
+        heater_pin: "machine.Pin | None",
+        pulse_count: "Callable[[], int] | None",
     ) -> None:
         self._fields, self._field = scan.fields, field
         self._heater_pin, self._pulse_count = heater_pin, pulse_count

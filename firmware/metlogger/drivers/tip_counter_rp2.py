@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from machine import Pin
 
     # The assembler supplies these while it runs the program's function.
-    label = wait = set = jmp = push = pin = x = x_dec = noblock = Any  # noqa: A001
+    label = wait = set = jmp = push = pin = x = x_dec = noblock = Any
 
 
 def _program() -> None:

@@ -34,7 +34,10 @@ class Pressure(Product):
         self._elevation_m, self._u_elevation_m = settings["elevation_m"], settings["u_elevation_m"]
         self._gravity = gravity(settings["latitude_deg"], self._elevation_m)
         # Sources are pairs of a sensor's index and one of its quantities'.
-        self._temperature_from, self._dew_point_from = settings["temperature_from"], settings["dew_point_from"]
+        self._temperature_from, self._dew_point_from = (
+            settings["temperature_from"],
+            settings["dew_point_from"],
+        )
         self._monthly_dew_point_c = settings["monthly_dew_point_c"]
 
     def value(self, fields: "array[int]", quantity: int) -> int:
@@ -67,7 +70,10 @@ class Pressure(Product):
         if dew:
             dew_point_c, dew_point_u_c = dew.mean(), dew.budget[2] / 2 if dew.budget else None
         elif self._monthly_dew_point_c:
-            dew_point_c, dew_point_u_c = self._monthly_dew_point_c[calendar(start_s)[1] - 1], MONTHLY_DEW_POINT_U_C
+            dew_point_c, dew_point_u_c = (
+                self._monthly_dew_point_c[calendar(start_s)[1] - 1],
+                MONTHLY_DEW_POINT_U_C,
+            )
             input_flags[1] = int(bool(self._dew_point_from))
         air_c = air.mean() if air else None
         # Only a quantity whose range test is off or does not remove can be this far out.

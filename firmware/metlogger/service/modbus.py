@@ -47,7 +47,9 @@ def _registers(values: "Sequence[int | None]") -> bytes:
     """32 bits each, high word first. Ids and Unix times from 2038 on use the sign bit."""
     words = bytearray()
     for value in values:
-        words += pack(">I", (NO_VALUE if value is None or not NO_VALUE < value <= 0xFFFFFFFF else value) & 0xFFFFFFFF)
+        words += pack(
+            ">I", (NO_VALUE if value is None or not NO_VALUE < value <= 0xFFFFFFFF else value) & 0xFFFFFFFF
+        )
     return bytes(words)
 
 
@@ -97,7 +99,13 @@ def _logger_block(station: "Station", address: int) -> tuple[int, bytes]:
     if address >= NAME:
         return NAME, _text(station.name, 128)
     identity = [SIGNATURE, MAP_VERSION, station.firmware_id, station.station_id, store.flash.logger_id]
-    identity += [len(scan.sensors), station.number, store.last_number, int(store.card_ok()), int(scan.running)]
+    identity += [
+        len(scan.sensors),
+        station.number,
+        store.last_number,
+        int(store.card_ok()),
+        int(scan.running),
+    ]
     return IDENTITY, _registers(identity + [stream.number for stream in store.streams])
 
 

@@ -28,9 +28,19 @@ def crc16(data: "bytes | bytearray") -> bytes:
 
 class RtuPort:
     def __init__(
-        self, station: "Station", settings: "dict[str, Any]", uart: "UART", direction: "Pin | None", character_us: int
+        self,
+        station: "Station",
+        settings: "dict[str, Any]",
+        uart: "UART",
+        direction: "Pin | None",
+        character_us: int,
     ) -> None:
-        self._station, self._uart, self._direction, self._character_us = station, uart, direction, character_us
+        self._station, self._uart, self._direction, self._character_us = (
+            station,
+            uart,
+            direction,
+            character_us,
+        )
         self._address, self._may_set_clock = settings["address"], settings["allow_set_clock"]
         self._gap_ms = max(2, character_us * 7 // 2000 + 1)
         self._frame = b""

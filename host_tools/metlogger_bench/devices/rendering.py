@@ -4,7 +4,15 @@ from metlogger.drivers import form, line
 from metlogger.drivers.form_syntax import compile_form
 from metlogger.readings import MISSING
 
-_NAMES = {"RH": line.RH, "T": line.T, "TA": line.TA, "TD": line.TD, "TDF": line.TDF, "P": line.P, "P1": line.P}
+_NAMES = {
+    "RH": line.RH,
+    "T": line.T,
+    "TA": line.TA,
+    "TD": line.TD,
+    "TDF": line.TDF,
+    "P": line.P,
+    "P1": line.P,
+}
 _TEXTS = {"TIME": "00:03:51", "DATE": "2026-01-01", "RDTIME": "00:03:51.00", "MCTR": "1", "PSTAB": "OK"}
 
 
@@ -14,7 +22,9 @@ def fixed(value: int, scale_decimals: int, decimals: int, width: int) -> str:
         return "*" * max(1, width - decimals - 1) + ("." + "*" * decimals if decimals else "*")
     digits = (abs(value) * 10**decimals * 2 + 10**scale_decimals) // (2 * 10**scale_decimals)
     whole, fraction = divmod(digits, 10**decimals)
-    text = ("-" if value < 0 else "") + str(whole) + ("." + str(10**decimals + fraction)[1:] if decimals else "")
+    text = (
+        ("-" if value < 0 else "") + str(whole) + ("." + str(10**decimals + fraction)[1:] if decimals else "")
+    )
     return " " * (width - len(text)) + text
 
 
@@ -24,7 +34,9 @@ class Renderer:
         self._model = model
         self.parser = form.Form(self._steps)
 
-    def render(self, values: dict[int, int], errors: int, status: str, address: int, serial_number: str) -> bytes:
+    def render(
+        self, values: dict[int, int], errors: int, status: str, address: int, serial_number: str
+    ) -> bytes:
         """`values` are in 0.001 % or C and in 0.0001 hPa. What is logged but absent prints as asterisks."""
         out = unit = ""
         for step in self._steps:

@@ -97,7 +97,11 @@ class SdCardEmulator:
         self._in = self._in + data if self._in else data.lstrip(b"\xff")
         if len(self._in) < SECTOR + 3 or self._awaited_sector is None:
             return
-        sector, content, crc = self._awaited_sector, self._in[1 : SECTOR + 1], self._in[SECTOR + 1 : SECTOR + 3]
+        sector, content, crc = (
+            self._awaited_sector,
+            self._in[1 : SECTOR + 1],
+            self._in[SECTOR + 1 : SECTOR + 3],
+        )
         self._awaited_sector, self._in = None, b""
         if crc != crc16(content):
             self._out = b"\x0b"

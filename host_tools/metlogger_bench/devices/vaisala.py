@@ -68,7 +68,9 @@ class VaisalaEmulator:
             return self._line() if listening or addressed else b""
         if word == "OPEN" and self.mode == "poll":
             self._opened = addressed
-            return self._text("%s: %d line opened for operator commands" % (self.model.upper(), self.address), addressed)
+            return self._text(
+                "%s: %d line opened for operator commands" % (self.model.upper(), self.address), addressed
+            )
         if word == "??" or (word == "?" and listening):
             return self._text(self._settings())
         return self._operator_command(word, rest) if listening else b""
@@ -140,7 +142,11 @@ class VaisalaEmulator:
             return reading
         if labelled.parse(data, 0, len(data)) != line.GOOD:
             return reading
-        values = {quantity: labelled.value(quantity) for quantity in range(line.UNUSED) if labelled.present >> quantity & 1}
+        values = {
+            quantity: labelled.value(quantity)
+            for quantity in range(line.UNUSED)
+            if labelled.present >> quantity & 1
+        }
         air = values.get(line.TA, values.get(line.T))
         if air is not None:
             values[line.TA], values[line.T] = air, values.get(line.T, air)

@@ -11,6 +11,7 @@ from metlogger_host.traces.events import Input
 # The logger is booted this long before its first window, time enough to find and set up its sensors.
 WARM_UP_S = 45
 _MINUTE_MS = 60_000
+_MOST_OPENING_ACTIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,14 @@ def write_feed(file: TextIO, actions: Iterator[tuple[int, str]]) -> Span | None:
         return None
     start_s = first[0] // _MINUTE_MS * 60
     zero_ms, end_ms = 1000 * (start_s - WARM_UP_S), first[0]
-    for end_ms, action in itertools.chain([first], actions):
+    opening = [first]
+    while opening[-1][0] == 1000 * start_s and len(opening) < _MOST_OPENING_ACTIONS:
+        opening.append(next(actions))
+    # Sensors that read in the first slot do so while the logger warms up, or it would log them as faulty.
+    for time_ms, action in opening:
+        if time_ms == 1000 * start_s and action.startswith(("reading", "analog")):
+            file.write(f"0 {action}\n")
+    for end_ms, action in itertools.chain(opening, actions):
         if action:
             file.write(f"{end_ms - zero_ms} {action}\n")
     file.write(f"{end_ms - 1 - zero_ms} finish 0\n{end_ms + _MINUTE_MS - zero_ms} switch 1\n")

@@ -18,7 +18,10 @@ def _meets_floats(tree: ast.AST) -> bool:
     """Floats come from literals, division, `math`, or arguments that are annotated so."""
     return any(
         isinstance(node, ast.Div)
-        or (isinstance(node, ast.Constant) and (isinstance(node.value, float) or "float" in str(node.value)[:80].split()))
+        or (
+            isinstance(node, ast.Constant)
+            and (isinstance(node.value, float) or "float" in str(node.value)[:80].split())
+        )
         or (isinstance(node, ast.Name) and node.id == "float")
         or (isinstance(node, ast.ImportFrom) and node.module == "math")
         for node in ast.walk(tree)
@@ -35,7 +38,9 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        return _rounded(node) if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow) else node
+        return (
+            _rounded(node) if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow) else node
+        )
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         if isinstance(node.func, ast.Name) and node.func.id in ("const", "range", "super"):

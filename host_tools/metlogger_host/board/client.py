@@ -84,7 +84,9 @@ class Logger:
             try:
                 return bytes(self._instrument._perform_command(function, payload))
             except minimalmodbus.IllegalRequestError as error:
-                raise NotAvailableError(f"{self._port_name}: the logger refused the request ({error})") from None
+                raise NotAvailableError(
+                    f"{self._port_name}: the logger refused the request ({error})"
+                ) from None
             except minimalmodbus.SlaveDeviceBusyError:
                 failure = None
                 time.sleep(0.25)
@@ -104,7 +106,8 @@ class Logger:
 
     def values(self, address: int, count: int) -> list[int | None]:
         data = b"".join(
-            self._bytes(address + 2 * at, 4 * min(_MOST_VALUES, count - at)) for at in range(0, count, _MOST_VALUES)
+            self._bytes(address + 2 * at, 4 * min(_MOST_VALUES, count - at))
+            for at in range(0, count, _MOST_VALUES)
         )
         return [None if value == modbus.NO_VALUE else value for value in struct.unpack(f">{count}i", data)]
 
@@ -155,24 +158,40 @@ class Logger:
     def settings(self, identity: Identity) -> dict[str, Any]:
         """The compiled station file that it runs."""
         data = b""
-        while len(data) < frames.SEGMENT_BYTES and (chunk := self.read_segment(identity.station_number, len(data))):
+        while len(data) < frames.SEGMENT_BYTES and (
+            chunk := self.read_segment(identity.station_number, len(data))
+        ):
             data += chunk
             found = whole_frames(data, identity.logger_id + identity.station_number)
             parts = b"".join(frame.payload for frame in found if frame.kind == frames.STATION_PART)
             if station_file.is_whole(parts):
                 return station_file.parse(parts)
-        raise DeviceError(f"{self._port_name}: the logger's copy of its station file is damaged; flash it again")
+        raise DeviceError(
+            f"{self._port_name}: the logger's copy of its station file is damaged; flash it again"
+        )
 
 
 def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
-    parser.add_argument("--rtu", type=int, nargs="?", const=1, choices=range(1, 248), metavar="ADDRESS", help="Modbus RTU on --port, in place of the USB console")
+    parser.add_argument(
+        "--rtu",
+        type=int,
+        nargs="?",
+        const=1,
+        choices=range(1, 248),
+        metavar="ADDRESS",
+        help="Modbus RTU on --port, in place of the USB console",
+    )
     parser.add_argument("--baud", type=int, default=19200, help="with --rtu")
     parser.add_argument("--framing", type=parse_framing, default="8E1", help="with --rtu")
 
 
 @contextmanager
 def connect(args: argparse.Namespace) -> Iterator[Logger]:
-    line = (CONSOLE_BAUD, _TIMEOUT_S) if args.rtu is None else (args.baud, _TIMEOUT_S + 2800 / max(1, args.baud), args.framing)
+    line = (
+        (CONSOLE_BAUD, _TIMEOUT_S)
+        if args.rtu is None
+        else (args.baud, _TIMEOUT_S + 2800 / max(1, args.baud), args.framing)
+    )
     with open_port(find_board(args.port), *line) as port:
         yield Logger(port, args.rtu)

@@ -100,13 +100,17 @@ class Installer:
                 return
             except TransportError:
                 if not tries_left:
-                    raise TransportError("no MicroPython answers; install it from micropython.org/download") from None
+                    raise TransportError(
+                        "no MicroPython answers; install it from micropython.org/download"
+                    ) from None
 
     def _check_board(self) -> str | None:
         """Returns the architecture of its machine code."""
         profile = self._compiled.profile
         self._run("import sys\ni = sys.implementation")
-        version, machine, mpy = self._transport.eval("(tuple(i.version[:3]), getattr(i, '_machine', ''), getattr(i, '_mpy', 0))")
+        version, machine, mpy = self._transport.eval(
+            "(tuple(i.version[:3]), getattr(i, '_machine', ''), getattr(i, '_mpy', 0))"
+        )
         oldest = OLDEST_MICROPYTHON[profile.port]
         cause = None
         if profile.chip.upper() not in machine.upper().replace("-", ""):
@@ -151,7 +155,9 @@ class Installer:
         with self._repl():
             architecture = self._check_board()
             self._run(_BEGIN)
-            image = build_image(architecture, self._compiled.file_bytes(), install_note(int(time.time()), False))
+            image = build_image(
+                architecture, self._compiled.file_bytes(), install_note(int(time.time()), False)
+            )
             self._run(_MAKE_ROOM + "dog.feed()")
             self._copy(_NEW_IMAGE, image)
             self._copy(_NEW_MAIN, MAIN_PY.read_bytes())

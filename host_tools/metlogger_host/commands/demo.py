@@ -27,17 +27,31 @@ def _flagged_minutes(table: Path) -> str:
         rows = list(csv.DictReader(file))
     counts: Counter[str] = Counter()
     for row in rows:
-        failed = {name for name, cell in row.items() if name.endswith(("FailQM", "StuckQM")) and cell not in ("", "0.00")}
-        failed |= {name for name in ("secPrecipRangeQF", "TFPrecipRangeQF", "consistencyQF", "clockQF") if row.get(name) == "1"}
+        failed = {
+            name
+            for name, cell in row.items()
+            if name.endswith(("FailQM", "StuckQM")) and cell not in ("", "0.00")
+        }
+        failed |= {
+            name
+            for name in ("secPrecipRangeQF", "TFPrecipRangeQF", "consistencyQF", "clockQF")
+            if row.get(name) == "1"
+        }
         tests = "null gap range step persistence sigma delta spike sensorerror heater flow stuck consistency clock"
         counts.update(test for test in tests.split() if any(test in name.lower() for name in failed))
-    return ", ".join(f"{test.replace('error', ' error')} {count}" for test, count in counts.most_common()) or "nothing"
+    return (
+        ", ".join(f"{test.replace('error', ' error')} {count}" for test, count in counts.most_common())
+        or "nothing"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     compiled = compile_station(load_station(EXAMPLES / "demo.toml"))
     station, settings = compiled.station, bench_settings(args)
-    print(f"Running {HOURS} generated hours with {len(station.sensors)} sensors and {len(KINDS)} faults...", flush=True)
+    print(
+        f"Running {HOURS} generated hours with {len(station.sensors)} sensors and {len(KINDS)} faults...",
+        flush=True,
+    )
     with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
         trace = Path(scratch) / "demo.trace"
         write_simulation(trace, station, time_argument(DEFAULT_START), HOURS * 3600, list(KINDS), 1)

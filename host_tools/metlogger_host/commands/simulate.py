@@ -17,15 +17,25 @@ DEFAULT_START = "2026-05-14T09:00:00Z"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, default=EXAMPLES / "demo.toml", metavar="STATION.toml", help="default: the demo station")
+    parser.add_argument(
+        "--config",
+        type=Path,
+        default=EXAMPLES / "demo.toml",
+        metavar="STATION.toml",
+        help="default: the demo station",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="TRACE", help="gzipped if it ends in .gz")
     parser.add_argument("--hours", type=float, default=6)
     parser.add_argument("--start", type=time_argument, default=DEFAULT_START, metavar="TIME", help="UTC")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--faults", default="none", metavar="LIST", help=f"all, none, or some of: {faults.describe_kinds()}")
+    parser.add_argument(
+        "--faults", default="none", metavar="LIST", help=f"all, none, or some of: {faults.describe_kinds()}"
+    )
 
 
-def write_simulation(out: Path, station: Station, start_s: int, duration_s: int, kinds: list[str], seed: int) -> list[faults.Fault]:
+def write_simulation(
+    out: Path, station: Station, start_s: int, duration_s: int, kinds: list[str], seed: int
+) -> list[faults.Fault]:
     planned = faults.schedule(station, kinds, start_s, duration_s, seed)
     with progress_bar("simulate", duration_s) as bar:
 
@@ -44,8 +54,12 @@ def run(args: argparse.Namespace) -> int:
     if args.out.resolve() == args.config.resolve():
         raise InputError.at(args.out, None, "--out would overwrite the station file")
     station = compile_station(load_station(args.config)).station
-    planned = write_simulation(args.out, station, args.start, round(args.hours * 3600), faults.parse_kinds(args.faults), args.seed)
+    planned = write_simulation(
+        args.out, station, args.start, round(args.hours * 3600), faults.parse_kinds(args.faults), args.seed
+    )
     for fault in planned[:100]:
-        print(f"{format_unix(fault.start_s)}  {fault.end_s - fault.start_s:5} s  {fault.kind:10} {fault.sensor or ''}")
+        print(
+            f"{format_unix(fault.start_s)}  {fault.end_s - fault.start_s:5} s  {fault.kind:10} {fault.sensor or ''}"
+        )
     print(f"Wrote {args.out}: {args.hours:g} h with {len(planned)} faults")
     return 0

@@ -73,7 +73,12 @@ def flag_name(prefix: str, name: str) -> str:
 def _quantity(prefix: str, decimals: int, sensor_tests: int = 0) -> Part:
     tests = _COMMON_TESTS | sensor_tests
     statistics = ["Mean", "Minimum", "Maximum", "Variance", "NumPts", "ExpUncert", "StdErMean"]
-    metrics = [f"{name}{end}QM" for test, name in TEST_NAMES.items() if test & tests for end in ("Fail", "Pass", "NA")]
+    metrics = [
+        f"{name}{end}QM"
+        for test, name in TEST_NAMES.items()
+        if test & tests
+        for end in ("Fail", "Pass", "NA")
+    ]
     metrics += ["SpikeFeasibleQM", "AlphaQM", "BetaQM", "FinalQF"]
     names = [prefix + name for name in statistics] + [flag_name(prefix, name) for name in metrics]
     return Part(names, QUANTITY_CELLS, partial(_quantity_texts, decimals, tests))
@@ -87,7 +92,11 @@ def _bucket(prefix: str, heated: bool) -> Part:
     def texts(cells: Cells) -> list[str]:
         span_s, tips, watched_s, stuck_s, *heater = (cell or 0 for cell in cells[4:])
         row = [fixed(cells[0], 3), fixed(cells[1], 3), str(cells[2]), str(cells[3])]
-        row += [_percent(span_s - watched_s, span_s), _percent(stuck_s, span_s), str(tips) if watched_s or tips else ""]
+        row += [
+            _percent(span_s - watched_s, span_s),
+            _percent(stuck_s, span_s),
+            str(tips) if watched_s or tips else "",
+        ]
         return row + [_percent(count, sum(heater)) for count in heater if heated]
 
     names = ["Bulk", "ExpUncert", "RangeQF", "ValidCalQF", "NullFailQM", "StuckQM", "NumTips"]
@@ -112,11 +121,16 @@ class Layout:
 
     def __init__(self, product: dict[str, Any]) -> None:
         kind = product["kind"]
-        parts = [_quantity(prefix, decimals, SENSOR_TESTS.get(prefix, 0)) for prefix, decimals, _ in QUANTITIES[kind]]
+        parts = [
+            _quantity(prefix, decimals, SENSOR_TESTS.get(prefix, 0))
+            for prefix, decimals, _ in QUANTITIES[kind]
+        ]
         if kind == "prt":
             parts.append(_plain(0, "consistencyQF"))
         elif kind == "tipping_bucket":
-            parts.append(_bucket("TFPrecip" if product["troughs"] else "secPrecip", bool(product["heater_limits_mv"])))
+            parts.append(
+                _bucket("TFPrecip" if product["troughs"] else "secPrecip", bool(product["heater_limits_mv"]))
+            )
         elif kind.startswith("ptb330"):
             parts.insert(1, _plain(0, "corPresTempQF", "corPresDewPtQF"))
         if kind == "ptb330":

@@ -35,14 +35,19 @@ def write_health(archives: list[Archive], out: Path) -> None:
     }
     with ExitStack() as stack:
         events, status, sensor_status = writers = [
-            csv.writer(stack.enter_context((out / name).open("w", encoding="utf-8", newline="")), lineterminator="\n")
+            csv.writer(
+                stack.enter_context((out / name).open("w", encoding="utf-8", newline="")), lineterminator="\n"
+            )
             for name in files
         ]
         for writer, columns in zip(writers, files.values(), strict=True):
             writer.writerow(columns)
         for archive in archives:
             for segment, header in archive.readable(frames.EVENTS):
-                names = [spreadsheet_text(sensor["name"]) for sensor in archive.settings[header.station_number]["sensors"]]
+                names = [
+                    spreadsheet_text(sensor["name"])
+                    for sensor in archive.settings[header.station_number]["sensors"]
+                ]
                 for frame in segment.frames():
                     payload = frame.payload
                     if frame.kind == frames.EVENT:

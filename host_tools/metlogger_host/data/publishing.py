@@ -28,7 +28,12 @@ def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
 
 
 def _is_station_file(path: Path, station: Station | None) -> bool:
-    return station is not None and path.is_file() and Path(station.path).is_file() and path.samefile(station.path)
+    return (
+        station is not None
+        and path.is_file()
+        and Path(station.path).is_file()
+        and path.samefile(station.path)
+    )
 
 
 def check_target(out: Path, command: str, station: Station | None = None) -> None:
@@ -38,7 +43,9 @@ def check_target(out: Path, command: str, station: Station | None = None) -> Non
     if made_by not in (None, command):
         raise InputError.at(out, None, f"this folder holds what `{made_by}` wrote; name another one")
     if made_by is None and (out / RAW).exists() and command != "pull":
-        raise InputError.at(out / RAW, None, "metlogger did not make this, and will not replace it; name another folder")
+        raise InputError.at(
+            out / RAW, None, "metlogger did not make this, and will not replace it; name another folder"
+        )
 
 
 def _keep_edited_station_file(out: Path, new: Path, known_id: object) -> None:

@@ -18,7 +18,18 @@ LONGEST_RUN_DAYS = 1100
 _DAY_MS = 86_400_000
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
 _ADC_FAULTS = ("open", "open-sense", "open-current", "absent")
-_CARD_STATES = ("removed", "inserted", "healthy", "slow", "hung", "failing", "lying", "noisy", "full", "freed")
+_CARD_STATES = (
+    "removed",
+    "inserted",
+    "healthy",
+    "slow",
+    "hung",
+    "failing",
+    "lying",
+    "noisy",
+    "full",
+    "freed",
+)
 _LOGGER = {
     "power off": "power 0",
     "power on": "power 1",
@@ -113,7 +124,9 @@ def inputs_of(station: Station) -> dict[str, Input | None]:
             inputs[name] = Input(partial(_reading, index), period_s, f"reading {index}")
             inputs[f"{name}.mode"] = Input(partial(_mode, index))
         elif isinstance(sensor, Ysi):
-            inputs[name] = Input(partial(_analog, index, 1, "a voltage fraction from 0 to 1, or open"), period_s)
+            inputs[name] = Input(
+                partial(_analog, index, 1, "a voltage fraction from 0 to 1, or open"), period_s
+            )
         elif isinstance(sensor, Prt):
             inputs[name] = Input(partial(_analog, index, 10**9, "a resistance in ohms, or open"), period_s)
             heater = Input(partial(_contact, index, ("on", "off")), period_s)
@@ -173,6 +186,8 @@ def read_events(path: Path, station: Station, skip_unknown: bool = False) -> Ite
                 yield line.unix_ms, found, action
             elif name not in skipped and len(skipped) < 100:
                 skipped.add(name)
-                note(f"{path}, line {line.number}: {line.input[:70]!r} is not wired in the station file; skipped")
+                note(
+                    f"{path}, line {line.number}: {line.input[:70]!r} is not wired in the station file; skipped"
+                )
         except ValueError as error:
             raise InputError.at(path, line.number, str(error)) from None

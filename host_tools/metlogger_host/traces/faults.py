@@ -38,8 +38,14 @@ KINDS = {
     "error": Kind("an error digit", 40, _serial),
     "noise": Kind("a corrupted byte in each line", 30, _serial),
     "purge": Kind("a chemical purge, with frozen values", 360, lambda sensor: isinstance(sensor, Hmp155)),
-    "heater": Kind("a shield or gauge heater comes on", 600, lambda s: bool(getattr(s, "heated", 0) or getattr(s, "heater_thresholds_v", 0))),
-    "fan": Kind("the shield's fan stalls", 420, lambda sensor: isinstance(sensor, Prt) and bool(sensor.flow_min_rpm)),
+    "heater": Kind(
+        "a shield or gauge heater comes on",
+        600,
+        lambda s: bool(getattr(s, "heated", 0) or getattr(s, "heater_thresholds_v", 0)),
+    ),
+    "fan": Kind(
+        "the shield's fan stalls", 420, lambda sensor: isinstance(sensor, Prt) and bool(sensor.flow_min_rpm)
+    ),
     "stuck": Kind("a reed switch sticks closed", 300, lambda sensor: isinstance(sensor, Bucket)),
     "downpour": Kind("two tips a second", 120, lambda sensor: isinstance(sensor, Bucket)),
     "power": Kind("a power cut", 200, None),
@@ -76,7 +82,9 @@ def schedule(station: Station, kinds: Sequence[str], start_s: int, duration_s: i
         span_s = min(CYCLE_S, start_s + duration_s - cycle_s)
         for name in kinds:
             kind = KINDS[name]
-            victims = [None] if kind.applies is None else [n for n, s in station.sensors.items() if kind.applies(s)]
+            victims = (
+                [None] if kind.applies is None else [n for n, s in station.sensors.items() if kind.applies(s)]
+            )
             if victims:
                 victim = source.choice(victims)
                 period_s = station.sensors[victim].period_s if victim else 1

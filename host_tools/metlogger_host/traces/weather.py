@@ -58,4 +58,6 @@ class Weather:
         depression_c = max(0.4, (7 + 4 * warmth + self._dryness.step()) * (1 - 0.8 * self._wetness))
         levels = [saturation(t, False)[0] for t in (temperature_c - depression_c, temperature_c)]
         tide_kpa = 0.06 * math.cos(2 * solar_day + 1)
-        return Conditions(temperature_c, 100 * 10 ** (levels[0] - levels[1]), self._pressure.step() + tide_kpa, rain_mm_s)
+        return Conditions(
+            temperature_c, 100 * 10 ** (levels[0] - levels[1]), self._pressure.step() + tide_kpa, rain_mm_s
+        )
