@@ -133,9 +133,7 @@ def make_folder(path, station=STATION, sensors=None, half_hours=4):
     path.mkdir(parents=True, exist_ok=True)
     (path / layout.MANIFEST).write_text('{"format": 1}')
     (path / layout.STATION_FILE).write_text(station, encoding="utf-8")
-    for name, prefixes in (
-        {"air": "tempSingle", "rain": "secPrecip"} if sensors is None else sensors
-    ).items():
+    for name, prefixes in ({"air": "tempSingle", "rain": "secPrecip"} if sensors is None else sensors).items():
         write_table(path, name, 1, table(prefixes, 1, 30 * half_hours))
         write_table(path, name, 30, table(prefixes, 30, half_hours))
     return path
@@ -153,9 +151,7 @@ def _write_log(file, columns, rows):
     with file.open("w", newline="", encoding="utf-8") as opened:
         writer = csv.DictWriter(opened, columns, lineterminator="\n")
         writer.writeheader()
-        writer.writerows(
-            {k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in r.items()} for r in rows
-        )
+        writer.writerows({k: spreadsheet_text(v) if isinstance(v, str) else v for k, v in r.items()} for r in rows)
 
 
 def _hourly(rows, start=START):
@@ -181,9 +177,7 @@ def write_status(path, *rows, start=START):
 
 def write_sensor_status(path, sensor_name, *rows):
     healthy = {"sensor": sensor_name, "timeouts": 0, "checksum_errors": 0, "faults": 0}
-    _write_log(
-        path / layout.SENSOR_STATUS, layout.SENSOR_STATUS_COLUMNS, _hourly([healthy | r for r in rows])
-    )
+    _write_log(path / layout.SENSOR_STATUS, layout.SENSOR_STATUS_COLUMNS, _hourly([healthy | r for r in rows]))
 
 
 def reference_folder(path, case):
@@ -233,9 +227,7 @@ def year_folder(path):
                     ]
                     file.write("" if first_day else ",".join(part) + "\n")
                     file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
-    write_status(
-        path, *({"supply_mv": 4900 + hour % 24 * 9} for hour in range(8760)), start="2026-01-01T00:00Z"
-    )
+    write_status(path, *({"supply_mv": 4900 + hour % 24 * 9} for hour in range(8760)), start="2026-01-01T00:00Z")
     return path
 
 

@@ -11,9 +11,7 @@ from metlogger_host.cli import main
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
-needs_shared = pytest.mark.skipif(
-    not SHARED.is_dir(), reason="../shared (reference cases, samples) is absent"
-)
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared (reference cases, samples) is absent")
 
 
 @dataclass

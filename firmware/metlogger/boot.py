@@ -60,9 +60,7 @@ def build(folder: str, fell_back: bool) -> Station:
     station = Station(firmware_id)
     flash = Flash()
     store = station.store = Store(flash, None, firmware_id)
-    events = station.events = EventLog(
-        lambda kind, data: store.post(frames.EVENTS, kind, data, station.number)
-    )
+    events = station.events = EventLog(lambda kind, data: store.post(frames.EVENTS, kind, data, station.number))
     store.report = events.add
     settings, new_file = _choose_station_file(station, folder + "station.bin")
     if fell_back:

@@ -83,9 +83,7 @@ class Replayer:
                 if time_s % MINUTE_S == MINUTE_S - 1:
                     yield from self._close_minute(engine, position)
 
-    def _begin_series(
-        self, first_s: int, station_number: int, position: "Position", width: int
-    ) -> "Iterator[None]":
+    def _begin_series(self, first_s: int, station_number: int, position: "Position", width: int) -> "Iterator[None]":
         sensors = self._load_sensors(station_number)
         if sensors is None:
             self._unusable_station = station_number
@@ -114,9 +112,7 @@ class Replayer:
         if engine.written_s() > self._written_s:
             self._written_s = engine.written_s()
             origin_s, states = engine.checkpoint()
-            self._positions = {
-                time_s: found for time_s, found in self._positions.items() if time_s >= origin_s
-            }
+            self._positions = {time_s: found for time_s, found in self._positions.items() if time_s >= origin_s}
             self._resume_sink([self.series, self._positions[origin_s], self._written_s, origin_s, states])
 
     def end_series(self, stop_s: int, position: "Position") -> "Iterator[None]":

@@ -32,9 +32,7 @@ class _Task:
 
 
 class Scan:
-    def __init__(
-        self, clock: "Clock", events: "EventLog", journal: "JournalWriter", field_count: int
-    ) -> None:
+    def __init__(self, clock: "Clock", events: "EventLog", journal: "JournalWriter", field_count: int) -> None:
         self.clock, self.events, self.journal = clock, events, journal
         self.fields = filled(field_count, 0)
         self.sensors: list[Sensor] = []

@@ -105,8 +105,7 @@ class Station:
             self._stop_cleanly()
         except KeyboardInterrupt:
             # Unless a tool takes over feeding it, the watchdog restarts the logger, which then recovers.
-            self._in_loop = self.scan.running = False
-            self.scan.journal.flush()
+            self._stop_sampling()
             self._jobs = [self.store.run()]
             self._finish_jobs()
             restarts.leave_note(restarts.EXPECTED)
@@ -230,13 +229,21 @@ class Station:
             self.store.card.unmount(card.ABSENT)
         self.store.card = None
 
+    def _stop_sampling(self) -> None:
+        scan = self.scan
+        # An exchange that is under way must end, or the RS-485 driver would stay on.
+        while scan.running and scan.replies_due and scan.phase_ms() < 990:
+            sleep_ms(1)
+            scan.pump()
+        self._in_loop = scan.running = False
+        scan.journal.flush()
+
     def _stop_cleanly(self) -> None:
         """Write every pending row and let go of the card."""
         scan = self.scan
         if scan.running:
             self._post_status()
             self.events.add("stop")
-        self._in_loop = scan.running = False
-        scan.journal.flush()
+        self._stop_sampling()
         self.store.post(frames.RAW, frames.STOP, pack("<i", scan.clock.time_s), self.number)
         self._finish_jobs()

@@ -53,9 +53,7 @@ class Rig:
         for port in wiring["serial"]:
             bits, parity, stop = port["framing"]
             character_us = (1 + bits + stop + (parity is not None)) * 1000000 // port["baud"]
-            line = SerialLine(
-                clock, character_us, port["direction"] is not None, options.get("local_echo", True)
-            )
+            line = SerialLine(clock, character_us, port["direction"] is not None, options.get("local_echo", True))
             self.lines[port["uart"]] = line, port["direction"]
         self.sensors: list[Any] = [self._attach(clock, sensor, wiring) for sensor in scenario["sensors"]]
 
@@ -142,18 +140,13 @@ class Board:
         if net.handler and not self.interrupts_off:
             net.handler()
         # A hard interrupt is one latched flag; soft ones wait in a short queue.
-        elif net.handler and (
-            net.handler not in self._pending if net.hard else len(self._pending) < _SOFT_QUEUE
-        ):
+        elif net.handler and (net.handler not in self._pending if net.hard else len(self._pending) < _SOFT_QUEUE):
             self._pending.append(net.handler)
 
     def run_with_interrupts_off(self, duration_us: int) -> None:
         now_us = self.timeline.now_us
         for line, _ in self.rig.lines.values():
-            if (
-                line.sent_until_us + 10000 > now_us
-                or now_us < line.reply_until_us < line.sent_until_us + 1500000
-            ):
+            if line.sent_until_us + 10000 > now_us or now_us < line.reply_until_us < line.sent_until_us + 1500000:
                 self.flash_writes_during_replies += 1
         self.interrupts_off = True
         try:

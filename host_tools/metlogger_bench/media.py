@@ -55,9 +55,7 @@ class NorFlash:
         return 0
 
     def writeblocks(self, block: int, buffer: bytearray, offset: int = 0) -> int:
-        return self._change(
-            block * FLASH_BLOCK + offset, buffer, _PROGRAM_US_A_PAGE * (len(buffer) // 256 or 1)
-        )
+        return self._change(block * FLASH_BLOCK + offset, buffer, _PROGRAM_US_A_PAGE * (len(buffer) // 256 or 1))
 
     def ioctl(self, operation: int, argument: int) -> int:
         if operation == 6:

@@ -82,11 +82,7 @@ class Filesystems:
     def _statvfs(self, path: str) -> tuple[int, ...]:
         if path.startswith(_CARD):
             return 32768, 32768, 65536, 65536
-        sizes = [
-            os.path.getsize(os.path.join(at, name))
-            for at, _, names in os.walk(self._real("/"))
-            for name in names
-        ]
+        sizes = [os.path.getsize(os.path.join(at, name)) for at, _, names in os.walk(self._real("/")) for name in names]
         blocks = self._board.flash_image.size // 4096
         return 4096, 4096, blocks, blocks - sum(size // 4096 + 1 for size in sizes)
 

@@ -93,9 +93,7 @@ class Runner:
             modules["gc"] = Overlay(gc, mem_free=lambda: -1, collect=lambda: None)
         modules["machine"], modules["rp2"], modules["vfs"] = machine, stand_in_rp2, self.files.vfs
         modules["time"], modules["select"] = stand_in_time, stand_in_console
-        modules["os"] = Overlay(
-            self.files.os, urandom=lambda count: bytes(board.random(256) for _ in range(count))
-        )
+        modules["os"] = Overlay(self.files.os, urandom=lambda count: bytes(board.random(256) for _ in range(count)))
         modules["sys"] = Overlay(sys, stdin=console, stdout=console)
 
     def run_main(self) -> None:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 _UART_FIFO = 32
 # What the RC filter of docs/boards.md does to a bucket's switch before an ESP32's counter sees it.
 _FILTER_REARM_US = 45000
-board: "Board"
+board: "Board" = None  # type: ignore[assignment]  # the runner sets it
 
 
 class Pin:
@@ -18,9 +18,7 @@ class Pin:
     PULL_UP = 1
     IRQ_FALLING, IRQ_RISING = 4, 8
 
-    def __init__(
-        self, gpio: int, mode: int = -1, pull: int = -1, value: "int | None" = None, alt: int = -1
-    ) -> None:
+    def __init__(self, gpio: int, mode: int = -1, pull: int = -1, value: "int | None" = None, alt: int = -1) -> None:
         self.gpio, self.net = gpio, board.net(gpio)
         if value is not None:
             self(value)
@@ -135,9 +133,7 @@ class SPI:
         self._exchange(data)
 
     def readinto(self, buffer: bytearray, fill: int) -> None:
-        buffer[:] = self._exchange(
-            b"\xff" if len(buffer) == 1 and fill == 255 else bytes([fill]) * len(buffer)
-        )
+        buffer[:] = self._exchange(b"\xff" if len(buffer) == 1 and fill == 255 else bytes([fill]) * len(buffer))
 
     def write_readinto(self, data: bytes, buffer: bytearray) -> None:
         buffer[:] = self._exchange(data)

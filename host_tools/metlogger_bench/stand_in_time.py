@@ -4,7 +4,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from metlogger_bench.timeline import Timeline
 
-timeline: "Timeline"
+timeline: "Timeline" = None  # type: ignore[assignment]  # the runner sets it
 # The ticks start near their wrap, so that every run crosses it.
 offset_ms = (1 << 30) - 100000
 

@@ -59,9 +59,7 @@ def check_format(path: Path) -> None:
     try:
         found = json.loads(manifest.read_bytes())["format"]
     except (ValueError, KeyError, TypeError):
-        raise InputError.at(
-            manifest, None, f'damaged; it should hold {{"format": {FOLDER_FORMAT}}}'
-        ) from None
+        raise InputError.at(manifest, None, f'damaged; it should hold {{"format": {FOLDER_FORMAT}}}') from None
     if found != FOLDER_FORMAT:
         raise InputError.at(manifest, None, f"format {found} is from a later release; upgrade metlogger")
 

@@ -201,6 +201,4 @@ def independent_budget(station: Station, sensor_name: str) -> bool:
 
 def keeps_out_of_range(station: Station, quantity: Quantity) -> bool:
     """Whether samples that fail the range test stay in the mean, where a few can shift it unflagged."""
-    return quantity.prefix == "RH" or (
-        quantity.prefix in ("tempRH", "dewTemp") and station.site.edition == "atbd"
-    )
+    return quantity.prefix == "RH" or (quantity.prefix in ("tempRH", "dewTemp") and station.site.edition == "atbd")

@@ -168,9 +168,7 @@ def _require_whole_quantities(rows: _Rows) -> None:
     present = set(rows.header)
     quantities = [q for q in QUANTITIES.values() if present & q.columns.keys()]
     if not quantities:
-        raise InputError.at(
-            rows.path, rows.header_line, "the header names no quantity that metlogger measures"
-        )
+        raise InputError.at(rows.path, rows.header_line, "the header names no quantity that metlogger measures")
     for quantity in quantities:
         value = next((name for name in quantity.value_columns if name in present), quantity.value_columns[0])
         needed = [value, quantity.uncertainty_column, quantity.flag_column]
@@ -205,9 +203,7 @@ def _no_rows(names: Sequence[str], numbers: Collection[str]) -> pd.DataFrame:
 def _parse_times(rows: _Rows, columns: Sequence[str], may_be_empty: bool = False) -> list[pd.DatetimeIndex]:
     """All columns at once, so that they agree on whether the day or the month comes first."""
     texts = pd.concat([rows.cells[name] for name in columns], ignore_index=True)
-    readings = (
-        _year_last(texts) if len(texts) and _YEAR_LAST.match(texts[0].strip()) else [_year_first(texts)]
-    )
+    readings = _year_last(texts) if len(texts) and _YEAR_LAST.match(texts[0].strip()) else [_year_first(texts)]
     times = min(readings, key=lambda reading: int(reading.isna().sum()))
     count = len(rows.cells)
     parsed = [pd.DatetimeIndex(times.iloc[n * count : (n + 1) * count]) for n in range(len(columns))]
@@ -286,9 +282,7 @@ class _Reader:
     header: list[str] = field(default_factory=list)
     decimal_mark_lines: dict[str, int] = field(default_factory=dict)
 
-    def read(
-        self, time_columns: Sequence[str], spellings: dict[str, str], wanted: Collection[str] | None
-    ) -> _Rows:
+    def read(self, time_columns: Sequence[str], spellings: dict[str, str], wanted: Collection[str] | None) -> _Rows:
         self._find_header(time_columns, spellings)
         header_line = self.line
         names = [name for name in self.header if name and (wanted is None or name in wanted)]
@@ -361,9 +355,7 @@ class _Reader:
         except csv.Error:
             raise InputError.at(self.path, line, "a quote is out of place") from None
         if len(cells) != len(self.header):
-            cause = (
-                f"{len(cells)} cells where the header has {len(self.header)}; the row is cut short or damaged"
-            )
+            cause = f"{len(cells)} cells where the header has {len(self.header)}; the row is cut short or damaged"
             raise InputError.at(self.path, line, cause)
         for position, (name, cell) in enumerate(zip(self.header, cells, strict=True)):
             if name in self.number_columns:

@@ -97,9 +97,7 @@ def test_bear_lake_agrees_with_nrcs(debias):
 
 
 @needs_shared
-@pytest.mark.parametrize(
-    "name", ["reportgen_daily_multistation_2025export.csv", "r_mangled_daily_CO_335_2023.csv"]
-)
+@pytest.mark.parametrize("name", ["reportgen_daily_multistation_2025export.csv", "r_mangled_daily_CO_335_2023.csv"])
 def test_real_tables_change_in_their_temperatures_only(debias, name):
     text = (SAMPLES / name).read_bytes().decode()
     result = debias(text, "--all")
@@ -126,9 +124,7 @@ def test_real_awdb_reply(debias):
 def test_only_the_chosen_station_and_period_change(debias, station):
     result = debias(TWO_STATIONS, "--station", station, "--from", "2020-01-02", "--to", "2020-01-02")
     assert result.text == TWO_STATIONS.replace("02,0.0,0.0,", f"02,0.0,{ZERO_C},")
-    assert (
-        "Elk Flat #2 (11), air temperature average: 1 corrected from 2020-01-02 to 2020-01-02" in result.out
-    )
+    assert "Elk Flat #2 (11), air temperature average: 1 corrected from 2020-01-02 to 2020-01-02" in result.out
 
 
 def test_the_last_day_is_whole_and_hours_are_exact(debias):

@@ -92,9 +92,7 @@ def test_only_the_cell_changes(debias, spell):
 )
 def test_date_spellings(debias, spelling):
     text = HEADER + "".join(f"{spelling.format(day)},32\n" for day in (12, 13, 14))
-    result = debias(
-        text, "--from", "2020-01-13", "--to", "2020-01-13", *["--date-order", "dmy"] * (".1." in text)
-    )
+    result = debias(text, "--from", "2020-01-13", "--to", "2020-01-13", *["--date-order", "dmy"] * (".1." in text))
     assert [line.rpartition(",")[2] for line in result.data.decode().splitlines()[1:]] == [
         "32",
         "29.6301",
@@ -187,9 +185,7 @@ _REPLY = json.dumps([{"stationTriplet": "1:CO:SNTL", "data": [_SERIES]}])
 
 @given(
     st.sampled_from([TABLE.replace("VALUE", "32.0"), _REPLY]),
-    st.lists(
-        st.tuples(st.integers(0, 200), st.integers(0, 3), st.text('",;\r\n#-.:/[]{}e09 \u0663', max_size=3))
-    ),
+    st.lists(st.tuples(st.integers(0, 200), st.integers(0, 3), st.text('",;\r\n#-.:/[]{}e09 \u0663', max_size=3))),
 )
 def test_a_damaged_file_is_refused_or_changes_only_in_its_digits(text, damage):
     for start, length, new in damage:

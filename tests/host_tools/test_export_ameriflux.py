@@ -35,9 +35,7 @@ def test_stamps_are_local_standard_time_and_flagged_values_are_gone(tmp_path):
 
 
 def test_an_unknown_offset_and_site_are_announced_and_kept_with_the_file(tmp_path):
-    path, notes = export(
-        make_folder(tmp_path, STATION.replace("[station]", "[station]\nlongitude_deg = -105"))
-    )
+    path, notes = export(make_folder(tmp_path, STATION.replace("[station]", "[station]\nlongitude_deg = -105")))
     assert path.name.startswith("XX-CRE_HH_202603142300")
     for text in (notes, path.with_suffix(".txt").read_text()):
         assert "TIME STAMPS ARE UTC" in text
@@ -86,10 +84,7 @@ def test_sensors_of_one_variable_are_numbered_from_the_top(tmp_path):
     found = pd.read_csv(path)
     assert list(found)[2:] == ["TA_1_1_1", "TA_1_2_1", "TA_1_2_2", "TA_2_1_1", "RH", "PA", "P", "THROUGHFALL"]
     assert found[["TA_1_1_1", "PA"]].iloc[0].tolist() == [8, 87.31929]
-    assert (
-        "TA_1_1_1: Air temperature in degC from sensor 'top'; height 8 m"
-        in path.with_suffix(".txt").read_text()
-    )
+    assert "TA_1_1_1: Air temperature in degC from sensor 'top'; height 8 m" in path.with_suffix(".txt").read_text()
 
 
 @needs_shared

@@ -63,9 +63,7 @@ def test_the_variables_file_describes_every_column_of_every_file(full):
     assert len(paths) == 28
     for path in paths:
         table_name, _, package = path.name.split(".")[9:12]
-        rows = variables[
-            (variables["table"] == table_name) & variables["downloadPkg"].isin(["basic", package])
-        ]
+        rows = variables[(variables["table"] == table_name) & variables["downloadPkg"].isin(["basic", package])]
         found = cells(path)
         assert list(found) == rows["fieldName"].tolist()
         for name, rounding in zip(rows["fieldName"][2:], rows["pubFormat"][2:], strict=True):
@@ -107,9 +105,7 @@ def test_rain_around_the_end_of_a_month_counts_once_in_its_own_month(tmp_path):
 def test_an_untrusted_clock_and_unwatched_rain_are_flagged_in_the_basic_package(tmp_path):
     folder = make_folder(tmp_path)
     write_table(folder, "air", 30, table("tempSingle", clockQF=[0, 1, 0, 0]))
-    write_table(
-        folder, "rain", 30, table("secPrecip", clockQF=[0, 1, 0, 0], secPrecipNullFailQM=[0, 0, 1, 40])
-    )
+    write_table(folder, "rain", 30, table("secPrecip", clockQF=[0, 1, 0, 0], secPrecipNullFailQM=[0, 0, 1, 40]))
     out = export(folder)
     assert cells(only(out, "*SAAT_30min*basic*"))["finalQF"].tolist() == ["0", "1", "0", "0"]
     assert cells(only(out, "*SECPRE_30min*basic*"))["secPrecipSciRvwQF"].tolist() == ["", "1", "", "1"]
@@ -122,9 +118,7 @@ def test_a_barometer_without_sea_level_pressure_has_it_empty_and_flagged(tmp_pat
 
 def test_a_sensor_that_changed_type_goes_to_both_products(tmp_path):
     folder = make_folder(tmp_path, sensors={})
-    write_table(
-        folder, "air", 30, table("tempYSI", rows=1), table("tempSingle", rows=1, start="2026-03-14T23:30Z")
-    )
+    write_table(folder, "air", 30, table("tempYSI", rows=1), table("tempSingle", rows=1, start="2026-03-14T23:30Z"))
     out = export(folder)
     assert cells(only(out, "*YSI_30min*basic*"))["tempYSIFinalQF"].tolist() == ["0", "1"]
     assert cells(only(out, "*SAAT_30min*basic*"))["tempSingleMean"].tolist() == ["", "12.5000"]
@@ -132,9 +126,7 @@ def test_a_sensor_that_changed_type_goes_to_both_products(tmp_path):
 
 def test_defaults_and_leftovers_of_an_earlier_export_are_announced(tmp_path):
     export(make_folder(tmp_path))
-    notes = metlogger(
-        "export", make_folder(tmp_path, half_hours=5), "--format", "neon", "--out", tmp_path / "out"
-    ).err
+    notes = metlogger("export", make_folder(tmp_path, half_hours=5), "--format", "neon", "--out", tmp_path / "out").err
     for expected in ("named for D00", "named for CREE", "earlier export"):
         assert expected in notes
 
@@ -177,10 +169,7 @@ def test_variables_and_positions_are_laid_out_as_the_portals(full):
     names = set(ours["table"]) - {"YSI_1min", "YSI_30min"}
     assert len(names) == 10
     for name in names:
-        rows = [
-            variables[variables["table"] == name][compared].to_numpy().tolist()
-            for variables in (ours, theirs)
-        ]
+        rows = [variables[variables["table"] == name][compared].to_numpy().tolist() for variables in (ours, theirs)]
         assert rows[0] == rows[1]
     for pattern in ("*00004.001.variables*", "*00004.001.sensor_positions*"):
         assert list(cells(only(full, pattern))) == list(cells(only(SAMPLES, pattern)))

@@ -107,6 +107,4 @@ def test_every_number_of_the_reference_tower_reads_back(tmp_path):
         data = xr.load_dataset(out / f"TOWER_{name}_1min.nc")
         np.testing.assert_array_equal(data["time"], expected.index.tz_convert(None))
         for column in expected.columns.drop("endDateTime"):
-            np.testing.assert_allclose(
-                data[column], expected[column], rtol=1e-7 if column.endswith("QM") else 0
-            )
+            np.testing.assert_allclose(data[column], expected[column], rtol=1e-7 if column.endswith("QM") else 0)

@@ -45,9 +45,7 @@ def test_a_ramp_shows_that_a_row_is_the_mean_of_the_interval_before_its_stamp(tm
     """field failure 31"""
     ramp = pd.Series(np.arange(7200) / 100, pd.date_range("2026-03-14 23:00", periods=7200, freq="s"))
     folder = make_folder(tmp_path)
-    write_table(
-        folder, "air", 30, table("tempSingle", tempSingleMean=ramp.resample("30min").mean().to_numpy())
-    )
+    write_table(folder, "air", 30, table("tempSingle", tempSingleMean=ramp.resample("30min").mean().to_numpy()))
     path = export(folder) / "Creek_air_30min.dat"
     assert header(path)[1][2] == ("tempSingle_Avg", "degC", "Avg")
     expected = ramp.resample("30min", label="right").mean()
@@ -60,9 +58,7 @@ def test_the_stamp_is_neons_end_time(tmp_path):
     write_table(folder, "air", 1, table("tempSingle", 1, 90, tempSingleMean=range(90)))
     ours = read(export(folder) / "Creek_air_1min.dat")["tempSingle_Avg"]
     neon = pd.read_csv(next(export(folder, "neon").glob("*SAAT_1min*basic*")), index_col="endDateTime")
-    assert (
-        ours.set_axis(ours.index.strftime("%Y-%m-%dT%H:%M:%SZ")).to_dict() == neon["tempSingleMean"].to_dict()
-    )
+    assert ours.set_axis(ours.index.strftime("%Y-%m-%dT%H:%M:%SZ")).to_dict() == neon["tempSingleMean"].to_dict()
 
 
 def test_all_nan_and_header_only_files_read_back(tmp_path):

@@ -122,9 +122,7 @@ def test_counters_add_up_across_restarts(folder):
     rebooted = {"restarts": 1, "watchdog_restarts": 1}
     counts = [{"skipped_scans": 2}, {"skipped_scans": 3}, rebooted | {"skipped_scans": 4}]
     write_status(folder, *counts, rebooted | {"skipped_scans": ""})
-    errors = [
-        {"checksum_errors": n, "serial_number": s} for n, s in ((1, "A1"), (5, ""), (6, "B2"), (7, "B2"))
-    ]
+    errors = [{"checksum_errors": n, "serial_number": s} for n, s in ((1, "A1"), (5, ""), (6, "B2"), (7, "B2"))]
     write_sensor_status(folder, "air", *errors)
     earlier = attention(folder)[1]
     for expected in ("7 skipped scans", "12 checksum errors", "logger 1 time.", "A1, then B2"):
@@ -231,7 +229,5 @@ def test_the_rain_total_says_what_it_leaves_out_and_what_is_doubtful(folder):
     rain = table("secPrecip", secPrecipBulk=[30, 1.5, 200, None], secPrecipRangeQF=[0, 0, 1, -1])
     write_table(folder, "rain", 30, rain, table("secPrecip", rows=1, start="2026-03-15T02:00Z"))
     write_table(folder, "rain", 1, table("secPrecip", 1, secPrecipRangeQF=[0, 1, 0, 0]))
-    expected = (
-        "31.5 mm in all, not counting 4 flagged or missing half hours; includes 1 minute over the limit"
-    )
+    expected = "31.5 mm in all, not counting 4 flagged or missing half hours; includes 1 minute over the limit"
     assert expected in page(folder)

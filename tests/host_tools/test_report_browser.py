@@ -82,9 +82,7 @@ def browser():
 @pytest.fixture
 def show(browser):
     """Opens a folder's report, far from UTC. Any error, dialog or request for another file fails the test."""
-    page = browser.new_page(
-        offline=True, timezone_id="Pacific/Chatham", viewport={"width": 1240, "height": 900}
-    )
+    page = browser.new_page(offline=True, timezone_id="Pacific/Chatham", viewport={"width": 1240, "height": 900})
     trouble = []
     for event in ("pageerror", "dialog"):
         page.on(event, lambda what: trouble.append(what))
@@ -221,7 +219,5 @@ def test_the_plotted_numbers_are_the_reference_towers(show, tmp_path):
     folder = reference_folder(tmp_path / "in", "tower-neon")
     page = show(folder).page
     for plot, sensor, column in ((0, "rh", "RHMean"), (7, "baro", "corPres"), (10, "ysi", "tempYSIMean")):
-        plotted = page.evaluate(
-            "n => Array.from(plots[n].series.value, value => isNaN(value) ? -999 : value)", plot
-        )
+        plotted = page.evaluate("n => Array.from(plots[n].series.value, value => isNaN(value) ? -999 : value)", plot)
         assert plotted == read_table(folder, sensor, 1)[column].fillna(-999).tolist()

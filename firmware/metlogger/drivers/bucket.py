@@ -57,10 +57,7 @@ class Bucket(Sensor):
 
     def end_second(self, end_ticks: int, elapsed_ms: int) -> None:
         tips = 0
-        while (
-            self._tips_taken != self._tips
-            and ticks_diff(self._tip_ticks[self._tips_taken % _RING], end_ticks) < 0
-        ):
+        while self._tips_taken != self._tips and ticks_diff(self._tip_ticks[self._tips_taken % _RING], end_ticks) < 0:
             self._tips_taken = self._tips_taken + 1 & _WRAP
             tips += 1
         edges = self._edges

@@ -53,9 +53,7 @@ class Labelled(Line):
             elif byte > 126:
                 return UNREADABLE
             elif byte > 64 or 48 <= byte <= 57:
-                label = (label * 33 if at > start + 1 and data[at - 2] >= 48 else 0) + (
-                    byte | 32
-                ) & _HASH_MASK
+                label = (label * 33 if at > start + 1 and data[at - 2] >= 48 else 0) + (byte | 32) & _HASH_MASK
             elif byte != 32:
                 label = 0
         if self._barometer and not self.present and not self._bare_pressure(start):

@@ -43,9 +43,7 @@ class SerialLink:
         count = min(self._uart.any(), _BUFFER - self.end)
         if count:
             # Asking for no more than is there keeps the UART from waiting.
-            self.end += (
-                self._uart.readinto(memoryview(self.data)[self.end :] if self.end else self.data, count) or 0
-            )
+            self.end += self._uart.readinto(memoryview(self.data)[self.end :] if self.end else self.data, count) or 0
         return count > 0
 
     def _skip_echo(self) -> None:
@@ -101,11 +99,7 @@ class SerialLink:
                         self._skip_echo()
                         if self.start < self.end:
                             heard, self.result = now, line.UNREADABLE
-                            if (
-                                probe
-                                and self.data[self.end - 1] in (10, 62)
-                                and self._parse(probe) == line.GOOD
-                            ):
+                            if probe and self.data[self.end - 1] in (10, 62) and self._parse(probe) == line.GOOD:
                                 probe.reply_ms = self._expected_ms(probe, ticks_diff(now, began))
                                 break
                     elif ticks_diff(now, heard) >= (self._timeout_ms if self.result is None else gap_ms):
@@ -115,7 +109,7 @@ class SerialLink:
                     if ticks_diff(now, began) > (self._timeout_ms + 400 if probe else _LONGEST_REPLY_MS):
                         break
                     yield _LOOK_EVERY_MS if self.result is not None else 2 * _LOOK_EVERY_MS
-            except Exception:
+            except BaseException:
                 self._steps = None
                 raise
             finally:

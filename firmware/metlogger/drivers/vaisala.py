@@ -55,9 +55,7 @@ class Vaisala(Sensor):
             fields[field + 1] = parser.value(line.RH)
             fields[field + 2] = parser.value(temperature)
             fields[field + 3] = parser.value(dew_point)
-            starred = (
-                parser.is_starred(line.RH) or parser.is_starred(temperature) or parser.is_starred(dew_point)
-            )
+            starred = parser.is_starred(line.RH) or parser.is_starred(temperature) or parser.is_starred(dew_point)
             if not parser.present >> dew_point & 1:
                 status |= readings.NO_DEW_POINT
             if parser.is_frozen():

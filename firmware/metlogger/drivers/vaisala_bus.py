@@ -116,9 +116,7 @@ class VaisalaBus:
             # A bare FORM makes a PTB330 wait for a new one.
             yield from self._ask("FORM ?" if probe.barometer else "FORM")
             # The setting is in the sensor's flash, so it is written only when it differs.
-            if link.result is not None and not _canonical(link.reply()).endswith(
-                _canonical(probe.form.encode())
-            ):
+            if link.result is not None and not _canonical(link.reply()).endswith(_canonical(probe.form.encode())):
                 yield from self._ask("FORM " + probe.form)
             yield from self._close(probe)
 

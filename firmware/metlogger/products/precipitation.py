@@ -81,9 +81,7 @@ class Precipitation(Product):
                 bulk = rounded(tips * self._depth, self._per)
                 if self._u_a1 is not None:
                     depth_um = self._depth / self._per
-                    expanded = round(
-                        expanded_uncertainty_mm(tips, depth_um, self._u_a1, self._troughs, self._atbd)
-                    )
+                    expanded = round(expanded_uncertainty_mm(tips, depth_um, self._u_a1, self._troughs, self._atbd))
         valid_flag = -1
         if self._valid_s:
             valid_flag = int(start_s < self._valid_s[0] or start_s + span_s > self._valid_s[1])

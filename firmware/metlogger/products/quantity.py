@@ -54,9 +54,7 @@ class Summary:
         cells: list[int | None] = [count]
         for total, parts in ((moments.total, count), (moments.low, 1), (moments.high, 1)):
             cells.append(enlarged(total, parts * step, excess))
-        variance = enlarged(
-            moments.scatter(), count * max(1, count - 1) * step * self.scale, excess * (2 + excess)
-        )
+        variance = enlarged(moments.scatter(), count * max(1, count - 1) * step * self.scale, excess * (2 + excess))
         cells.append(variance if count > 1 else None)
         cells.append(round(self.budget[2] * units) if self.budget else None)
         cells.append(round(self.standard_error() * units * (1 + excess)) if count > 1 else None)

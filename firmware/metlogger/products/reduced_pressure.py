@@ -76,9 +76,7 @@ class ReducedPressure(Pressure):
             return
         all_inputs = [(self.u[count > 1 and not self.independent], self.dof_a1)] + list(inputs)
         if self.independent:
-            summary.budget = independent(
-                count, [reduction.terms(p, all_inputs) for p in summary.typical_values()]
-            )
+            summary.budget = independent(count, [reduction.terms(p, all_inputs) for p in summary.typical_values()])
         else:
             terms = [term for term, _ in reduction.terms(summary.mean() or 0.0, all_inputs)]
             summary.budget = systematic(summary.standard_error() * (1 + reduction.excess), terms)

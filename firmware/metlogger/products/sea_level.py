@@ -20,9 +20,7 @@ def gravity(latitude_deg: float, elevation_m: float) -> float:
 class Reduction:
     """One window's reduction: p0 = ps (1 + excess)."""
 
-    def __init__(
-        self, elevation_m: float, gravity_m_s2: float, temperature_c: float, dew_point_c: float
-    ) -> None:
+    def __init__(self, elevation_m: float, gravity_m_s2: float, temperature_c: float, dew_point_c: float) -> None:
         vapour_kpa = 0.611 * 10 ** (7.5 * dew_point_c / (237.7 + dew_point_c))
         virtual_k = 273.15 + (temperature_c + 0.0065 * elevation_m / 2 + 1.2 * vapour_kpa)
         per_metre = gravity_m_s2 / (287.05 * virtual_k)

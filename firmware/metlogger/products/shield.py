@@ -66,9 +66,7 @@ class Shield:
         if self._heating:
             self._on_slots += 1
         elif self._on_slots:
-            cooling = (
-                slot_from(self._on_slots, 2) if self._atbd else slot_from(_NEON_COOLING_S, self._period_s)
-            )
+            cooling = slot_from(self._on_slots, 2) if self._atbd else slot_from(_NEON_COOLING_S, self._period_s)
             self._warm_until = max(self._warm_until, slot + cooling)
             self._on_slots = 0
         marks = _WATCHED

@@ -91,9 +91,7 @@ class Persistence(StretchTest):
                     self.stretches.append([start, start + 1, PERSISTENCE << NOT_RUN])
                 else:
                     minima, maxima = self._minima, self._maxima
-                    failing = self._fail_from(
-                        start, minima.values[minima.front], -maxima.values[maxima.front]
-                    )
+                    failing = self._fail_from(start, minima.values[minima.front], -maxima.values[maxima.front])
                 start = None
         self._next = max(begin, end)
         if failing:

@@ -47,9 +47,7 @@ def _registers(values: "Sequence[int | None]") -> bytes:
     """32 bits each, high word first. Ids and Unix times from 2038 on use the sign bit."""
     words = bytearray()
     for value in values:
-        words += pack(
-            ">I", (NO_VALUE if value is None or not NO_VALUE < value <= 0xFFFFFFFF else value) & 0xFFFFFFFF
-        )
+        words += pack(">I", (NO_VALUE if value is None or not NO_VALUE < value <= 0xFFFFFFFF else value) & 0xFFFFFFFF)
     return bytes(words)
 
 

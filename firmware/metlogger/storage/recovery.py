@@ -80,9 +80,7 @@ class Processor:
                 yield True
                 continue
             self.caught_up = False
-            frame = store.may_be(number, frames.RAW) and store.read_frame(
-                segment, offset if station_number else 0
-            )
+            frame = store.may_be(number, frames.RAW) and store.read_frame(segment, offset if station_number else 0)
             if not frame:
                 if number == raw.number:
                     offset = raw.length  # neither medium kept these bytes

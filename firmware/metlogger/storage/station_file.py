@@ -42,8 +42,6 @@ def store_copy(store: "Store", data: bytes) -> "Iterator[bool | None]":
     """Keep the file in a segment of its own, whose number then stands for it in every other header."""
     number = store.last_number + 1
     for start in range(0, len(data), _PART_BYTES):
-        yield from store.append(
-            frames.STATION, frames.STATION_PART, data[start : start + _PART_BYTES], number
-        )
+        yield from store.append(frames.STATION, frames.STATION_PART, data[start : start + _PART_BYTES], number)
     yield from store.flush(frames.STATION)
     store.streams[frames.STATION].buffer = bytearray()

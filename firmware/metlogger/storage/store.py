@@ -75,9 +75,7 @@ class Store:
                 yield from self.flush(frames.EVENTS)
                 self.flush_wanted = False
             for stream in self.streams:
-                if stream.waiting_s >= (
-                    _ROWS_TO_FLASH_EVERY_S if stream in self.rows else FLASH_EVERY_S - 12
-                ):
+                if stream.waiting_s >= (_ROWS_TO_FLASH_EVERY_S if stream in self.rows else FLASH_EVERY_S - 12):
                     yield from self.flush(stream.index)
             if self.card and self.card.state != cards.OK and self._card_wait_s <= 0:
                 self.mount_card()
@@ -192,9 +190,7 @@ class Store:
             self.errors += was_ok or not absent
             # A card that was swapped between two writes only needs starting again.
             swapped = was_ok and self._reported_state == cards.OK and self.card.state != cards.FULL
-            self._card_wait_s = (
-                0 if swapped else _LOOK_FOR_CARD_EVERY_S if absent else _RETRY_BAD_CARD_EVERY_S
-            )
+            self._card_wait_s = 0 if swapped else _LOOK_FOR_CARD_EVERY_S if absent else _RETRY_BAD_CARD_EVERY_S
             self._report_card(self.card.state)
 
     def _report_card(self, state: int) -> None:

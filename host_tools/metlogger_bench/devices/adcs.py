@@ -72,13 +72,9 @@ class Ads1220Emulator(_Converter):
         inputs, gain, external_reference = first >> 4, 1 << (first >> 1 & 7), third >> 6 == 1
         if not self._reference_microohm:
             return (
-                (self.value * 2**24 // 10**9 + 1) // 2
-                if inputs == 8 and external_reference and not self.fault
-                else 0
+                (self.value * 2**24 // 10**9 + 1) // 2 if inputs == 8 and external_reference and not self.fault else 0
             )
-        current_ua = (
-            _IDAC_UA[third & 7] if fourth >> 5 == 4 and self.fault not in ("open", "open-current") else 0
-        )
+        current_ua = _IDAC_UA[third & 7] if fourth >> 5 == 4 and self.fault not in ("open", "open-current") else 0
         if inputs == 12:
             return current_ua * self._reference_microohm * 2**23 // (4 * 2048 * 10**9)
         if second & 1 and self.fault in ("open", "open-sense"):
@@ -132,7 +128,5 @@ class Max31865Emulator(_Converter):
         if byte & 0x20:
             settled = byte & 0x80 and now_us - self._biased_us >= 10000
             nanoohm = 104 * 10**9 if self.fault else self.value
-            self._code = (
-                min(0x7FFF, (nanoohm * 2**16 // (self._reference_microohm * 1000) + 1) // 2) if settled else 0
-            )
+            self._code = min(0x7FFF, (nanoohm * 2**16 // (self._reference_microohm * 1000) + 1) // 2) if settled else 0
             self._ready_us = now_us + (66000 if byte & 1 else 55000)

@@ -57,9 +57,7 @@ class Ds3231Emulator:
                 days -= _month_days(year, month)
                 year, month = year + month // 12, month % 12 + 1
             values += [time_s // 60 % 60, time_s // 3600 % 24, self.weekday, days + 1, month, year % 100]
-        return (bytes(value // 10 << 4 | value % 10 for value in values) + self._others)[
-            register : register + count
-        ]
+        return (bytes(value // 10 << 4 | value % 10 for value in values) + self._others)[register : register + count]
 
     def write(self, register: int, data: bytes) -> None:
         if self._state == "absent":
@@ -67,11 +65,7 @@ class Ds3231Emulator:
         if register >= 7:
             self._others[register - 7 : register - 7 + len(data)] = data
             return
-        second, minute, hour, self.weekday, day, month, year = [
-            (byte >> 4) * 10 + (byte & 15) for byte in data
-        ]
-        days = (
-            year * 365 + (year + 3) // 4 + sum(_month_days(year, past) for past in range(1, month)) + day - 1
-        )
+        second, minute, hour, self.weekday, day, month, year = [(byte >> 4) * 10 + (byte & 15) for byte in data]
+        days = year * 365 + (year + 3) // 4 + sum(_month_days(year, past) for past in range(1, month)) + day - 1
         self._offset_us = (((days * 24 + hour) * 60 + minute) * 60 + second) * 1000000 - self._elapsed_us()
         self._frozen_us, self._state = None, "ok"

@@ -22,9 +22,7 @@ def fixed(value: int, scale_decimals: int, decimals: int, width: int) -> str:
         return "*" * max(1, width - decimals - 1) + ("." + "*" * decimals if decimals else "*")
     digits = (abs(value) * 10**decimals * 2 + 10**scale_decimals) // (2 * 10**scale_decimals)
     whole, fraction = divmod(digits, 10**decimals)
-    text = (
-        ("-" if value < 0 else "") + str(whole) + ("." + str(10**decimals + fraction)[1:] if decimals else "")
-    )
+    text = ("-" if value < 0 else "") + str(whole) + ("." + str(10**decimals + fraction)[1:] if decimals else "")
     return " " * (width - len(text)) + text
 
 
@@ -34,9 +32,7 @@ class Renderer:
         self._model = model
         self.parser = form.Form(self._steps)
 
-    def render(
-        self, values: dict[int, int], errors: int, status: str, address: int, serial_number: str
-    ) -> bytes:
+    def render(self, values: dict[int, int], errors: int, status: str, address: int, serial_number: str) -> bytes:
         """`values` are in 0.001 % or C and in 0.0001 hPa. What is logged but absent prints as asterisks."""
         out = unit = ""
         for step in self._steps:

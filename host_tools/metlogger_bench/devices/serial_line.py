@@ -66,10 +66,7 @@ class SerialLine:
     def _send(self, replies: list[bytes]) -> None:
         data = b""
         for reply in replies:
-            if reply and data:
-                data = bytes(a & b for a, b in zip(data, reply[1:]))
-            else:
-                data = data or reply
+            data = bytes(a & b for a, b in zip(data, reply[1:])) if reply and data else data or reply
         if data:
             if self._driving:
                 data = b"\x00\x15" + data[4:]

@@ -143,9 +143,7 @@ class VaisalaEmulator:
         if labelled.parse(data, 0, len(data)) != line.GOOD:
             return reading
         values = {
-            quantity: labelled.value(quantity)
-            for quantity in range(line.UNUSED)
-            if labelled.present >> quantity & 1
+            quantity: labelled.value(quantity) for quantity in range(line.UNUSED) if labelled.present >> quantity & 1
         }
         air = values.get(line.TA, values.get(line.T))
         if air is not None:

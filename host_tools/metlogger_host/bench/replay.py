@@ -16,9 +16,7 @@ from metlogger_host.station.compiler import Compiled
 
 def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--micropython", metavar="PATH", help="a unix MicroPython to run on, or `cpython`")
-    parser.add_argument(
-        "--single-precision", action="store_true", help="round every float to 32 bits, as a board does"
-    )
+    parser.add_argument("--single-precision", action="store_true", help="round every float to 32 bits, as a board does")
     parser.add_argument("--skip-unknown", action="store_true", help="skip inputs that the station file lacks")
 
 

@@ -37,9 +37,7 @@ class _EmulatedTime:
         return int(self._clock.nanos) // 1000
 
     def at(self, time_us: int, action: Callable[[Any], None], argument: Any = None) -> None:
-        self._clock.create_alarm(lambda: action(argument)).schedule(
-            max(0, time_us * 1000 - self._clock.nanos)
-        )
+        self._clock.create_alarm(lambda: action(argument)).schedule(max(0, time_us * 1000 - self._clock.nanos))
 
 
 class _Uart:
@@ -141,15 +139,11 @@ class EmulatedPico:
         outputs = {gpio for devices in rig.spi.values() for gpio in devices}
         outputs |= {direction for _, direction in rig.lines.values() if direction is not None}
         for gpio in outputs:
-            mcu.gpio[gpio].add_listener(
-                lambda state, _, net=board.net(gpio): board.set_level(net, int(state != 0))
-            )
+            mcu.gpio[gpio].add_listener(lambda state, _, net=board.net(gpio): board.set_level(net, int(state != 0)))
         switches = [sensor["driver"].get("pin") for sensor in scenario["sensors"]]
         for gpio in filter(None, [scenario["board"]["stop"], *switches]):
             mcu.gpio[gpio].set_input_value(True)
-            board.net(gpio).listeners.append(
-                lambda level, pin=mcu.gpio[gpio]: pin.set_input_value(bool(level))
-            )  # type: ignore[misc]
+            board.net(gpio).listeners.append(lambda level, pin=mcu.gpio[gpio]: pin.set_input_value(bool(level)))  # type: ignore[misc]
         for number, (line, _) in rig.lines.items():
             _Uart(mcu.uart[number], line, self.time)
         for number in rig.spi:

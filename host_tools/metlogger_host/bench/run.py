@@ -39,9 +39,7 @@ def install_note(installed_unix_s: int, wait_until_then: bool) -> bytes:
 
 def scenario_of(compiled: Compiled, folder: Path, span: Span, settings: BenchSettings) -> dict[str, Any]:
     sensors = []
-    for entry, (name, sensor) in zip(
-        compiled.settings["sensors"], compiled.station.sensors.items(), strict=True
-    ):
+    for entry, (name, sensor) in zip(compiled.settings["sensors"], compiled.station.sensors.items(), strict=True):
         emulator: dict[str, Any] = {}
         if isinstance(sensor, Hmp155 | Ptb330):
             # A FORM named in the station file is the sensor's already; the logger's own has yet to be set.
@@ -116,7 +114,5 @@ def execute(command: list[str], folder: Path, span: Span) -> dict[str, Any]:
             raise
     result = folder / "result.json"
     if not result.is_file():
-        raise DeviceError(
-            "\n".join([f"the bench stopped early, with status {process.returncode}:", *other_lines])
-        )
+        raise DeviceError("\n".join([f"the bench stopped early, with status {process.returncode}:", *other_lines]))
     return dict(json.loads(result.read_text()))

@@ -38,9 +38,7 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        return (
-            _rounded(node) if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow) else node
-        )
+        return _rounded(node) if isinstance(node.op, ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow) else node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         if isinstance(node.func, ast.Name) and node.func.id in ("const", "range", "super"):

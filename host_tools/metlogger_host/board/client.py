@@ -84,9 +84,7 @@ class Logger:
             try:
                 return bytes(self._instrument._perform_command(function, payload))
             except minimalmodbus.IllegalRequestError as error:
-                raise NotAvailableError(
-                    f"{self._port_name}: the logger refused the request ({error})"
-                ) from None
+                raise NotAvailableError(f"{self._port_name}: the logger refused the request ({error})") from None
             except minimalmodbus.SlaveDeviceBusyError:
                 failure = None
                 time.sleep(0.25)
@@ -106,8 +104,7 @@ class Logger:
 
     def values(self, address: int, count: int) -> list[int | None]:
         data = b"".join(
-            self._bytes(address + 2 * at, 4 * min(_MOST_VALUES, count - at))
-            for at in range(0, count, _MOST_VALUES)
+            self._bytes(address + 2 * at, 4 * min(_MOST_VALUES, count - at)) for at in range(0, count, _MOST_VALUES)
         )
         return [None if value == modbus.NO_VALUE else value for value in struct.unpack(f">{count}i", data)]
 
@@ -158,17 +155,13 @@ class Logger:
     def settings(self, identity: Identity) -> dict[str, Any]:
         """The compiled station file that it runs."""
         data = b""
-        while len(data) < frames.SEGMENT_BYTES and (
-            chunk := self.read_segment(identity.station_number, len(data))
-        ):
+        while len(data) < frames.SEGMENT_BYTES and (chunk := self.read_segment(identity.station_number, len(data))):
             data += chunk
             found = whole_frames(data, identity.logger_id + identity.station_number)
             parts = b"".join(frame.payload for frame in found if frame.kind == frames.STATION_PART)
             if station_file.is_whole(parts):
                 return station_file.parse(parts)
-        raise DeviceError(
-            f"{self._port_name}: the logger's copy of its station file is damaged; flash it again"
-        )
+        raise DeviceError(f"{self._port_name}: the logger's copy of its station file is damaged; flash it again")
 
 
 def add_connection_arguments(parser: argparse.ArgumentParser) -> None:

@@ -37,9 +37,7 @@ class Collector:
         last = self._identity.last_number
         # The logger's own list could have lost a file, and so could this folder.
         self._complete = {number for number in self._complete if self._local(number)}
-        wanted = [
-            n for n in range(max(1, last - _REACHABLE_SEGMENTS + 1), last + 1) if n not in self._complete
-        ]
+        wanted = [n for n in range(max(1, last - _REACHABLE_SEGMENTS + 1), last + 1) if n not in self._complete]
         try:
             with progress_bar("pull", len(wanted)) as bar:
                 for number in wanted:
@@ -70,9 +68,7 @@ class Collector:
             return
         is_open = number in self._identity.open_numbers
         try:
-            while len(data) < frames.SEGMENT_BYTES and (
-                chunk := self._logger.read_segment(number, len(data))
-            ):
+            while len(data) < frames.SEGMENT_BYTES and (chunk := self._logger.read_segment(number, len(data))):
                 data += chunk
                 if is_open and not chunk[-16:].strip(b"\0"):
                     break

@@ -35,18 +35,14 @@ _HOST_ONLY = ("form_syntax.py",)
 def native_architecture(mpy_word: int) -> str | None:
     """None where the board could not load our machine code; the plain twins then serve."""
     number = mpy_word >> 10 & 15
-    return (
-        ARCHITECTURES[number] if mpy_word >> 8 & 3 == MPY_VERSION[1] and number < len(ARCHITECTURES) else None
-    )
+    return ARCHITECTURES[number] if mpy_word >> 8 & 3 == MPY_VERSION[1] and number < len(ARCHITECTURES) else None
 
 
 @cache
 def compile_modules(architecture: str | None) -> dict[str, bytes]:
     """Without line numbers, which would cost heap; an error's event names its type and cause."""
     sources = [
-        path
-        for path in firmware_sources()
-        if path.name not in _HOST_ONLY and (architecture or path.name != _NATIVE)
+        path for path in firmware_sources() if path.name not in _HOST_ONLY and (architecture or path.name != _NATIVE)
     ]
     with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
 
@@ -54,15 +50,11 @@ def compile_modules(architecture: str | None) -> dict[str, bytes]:
             number, source = numbered
             target = Path(scratch) / f"{number}.mpy"
             flags = [f"-march={architecture}"] if source.name == _NATIVE else []
-            process = mpy_cross.run(
-                "-O3", "-s", "", *flags, "-o", str(target), str(source), stderr=subprocess.PIPE
-            )
+            process = mpy_cross.run("-O3", "-s", "", *flags, "-o", str(target), str(source), stderr=subprocess.PIPE)
             errors = process.communicate()[1]
             if process.returncode:
                 raise DeviceError(f"mpy-cross failed on {source}: {errors.decode(errors='replace')}")
-            return source.relative_to(FIRMWARE_PACKAGE.parent).with_suffix(
-                ".mpy"
-            ).as_posix(), target.read_bytes()
+            return source.relative_to(FIRMWARE_PACKAGE.parent).with_suffix(".mpy").as_posix(), target.read_bytes()
 
         with ThreadPoolExecutor(4) as pool:
             return dict(pool.map(compile_one, enumerate(sources)))

@@ -100,23 +100,22 @@ class Installer:
                 return
             except TransportError:
                 if not tries_left:
-                    raise TransportError(
-                        "no MicroPython answers; install it from micropython.org/download"
-                    ) from None
+                    raise TransportError("no MicroPython answers; install it from micropython.org/download") from None
 
     def _check_board(self) -> str | None:
         """Returns the architecture of its machine code."""
         profile = self._compiled.profile
-        self._run("import sys\ni = sys.implementation")
-        version, machine, mpy = self._transport.eval(
-            "(tuple(i.version[:3]), getattr(i, '_machine', ''), getattr(i, '_mpy', 0))"
-        )
+        self._run("from sys import implementation as i")
+        self._run("machine, mpy = getattr(i, '_machine', ''), getattr(i, '_mpy', 0)")
+        version, machine, mpy = self._transport.eval("(tuple(i.version[:3]), machine, mpy)")
         oldest = OLDEST_MICROPYTHON[profile.port]
         cause = None
         if profile.chip.upper() not in machine.upper().replace("-", ""):
             cause = f"this is a {machine}, but the station file is for a {profile.title}; change `board`"
         elif version < oldest or mpy & 255 != MPY_VERSION[0]:
-            cause = f"MicroPython {'.'.join(map(str, version))} will not do; install {oldest[0]}.{oldest[1]} or a later 1.x"
+            cause = (
+                f"MicroPython {'.'.join(map(str, version))} will not do; install {oldest[0]}.{oldest[1]} or a later 1.x"
+            )
         if cause:
             self._reset()
             raise DeviceError(f"{self._port}: {cause}")
@@ -155,9 +154,7 @@ class Installer:
         with self._repl():
             architecture = self._check_board()
             self._run(_BEGIN)
-            image = build_image(
-                architecture, self._compiled.file_bytes(), install_note(int(time.time()), False)
-            )
+            image = build_image(architecture, self._compiled.file_bytes(), install_note(int(time.time()), False))
             self._run(_MAKE_ROOM + "dog.feed()")
             self._copy(_NEW_IMAGE, image)
             self._copy(_NEW_MAIN, MAIN_PY.read_bytes())

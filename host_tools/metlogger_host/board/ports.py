@@ -46,9 +46,7 @@ def _is_pty(port: str) -> bool:
     return os.path.realpath(port).startswith(("/dev/pts/", "/dev/ttys"))
 
 
-def open_port(
-    port: str, baud: int, timeout_s: float, framing: tuple[int, str, int] = (8, "N", 1)
-) -> serial.Serial:
+def open_port(port: str, baud: int, timeout_s: float, framing: tuple[int, str, int] = (8, "N", 1)) -> serial.Serial:
     # A pty has no wire, and refuses parity.
     bits, parity, stop = (8, "N", 1) if _is_pty(port) else framing
     try:
@@ -68,9 +66,7 @@ def open_port(
         if error.errno in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):
             advice = "the port is busy. Close the terminal, Thonny or mpremote that has it open"
         elif error.errno == errno.EACCES:
-            advice = (
-                "no permission. Join the port's group (sudo usermod -aG dialout $USER), then log in again"
-            )
+            advice = "no permission. Join the port's group (sudo usermod -aG dialout $USER), then log in again"
         elif error.errno == errno.ENOENT:
             advice = "no such port. Check the cable, or leave out --port to look for the board"
         else:

@@ -44,9 +44,7 @@ def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any
         "faults": faults,
         "read_at": None if time_s is None else format_unix(time_s % 2**32),
         "reports_error": bool((status or 0) & (readings.SENSOR_ERROR | readings.STUCK)),
-        "live": {
-            name: fixed(value, decimals) for (name, decimals), value in zip(quantities, values, strict=False)
-        },
+        "live": {name: fixed(value, decimals) for (name, decimals), value in zip(quantities, values, strict=False)},
     }
     layout = Layout(product)
     for name, offset in _ROWS.items():
@@ -63,9 +61,7 @@ def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any
 
 
 def read_health(logger: Logger) -> dict[str, str]:
-    time_s, *values = (
-        -1 if value is None else value for value in logger.values(modbus.STATUS, len(STATUS_COLUMNS))
-    )
+    time_s, *values = (-1 if value is None else value for value in logger.values(modbus.STATUS, len(STATUS_COLUMNS)))
     return {"dateTime": format_unix(time_s % 2**32), **status_texts(values)}
 
 
@@ -80,9 +76,7 @@ def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) ->
         "stationFileId": f"{identity.station_id:08x}",
         "logging": bool(identity.is_logging),
         "health": read_health(logger),
-        "sensors": {
-            sensor["name"]: _sensor(logger, index, sensor) for index, sensor in enumerate(settings["sensors"])
-        },
+        "sensors": {sensor["name"]: _sensor(logger, index, sensor) for index, sensor in enumerate(settings["sensors"])},
     }
 
 
@@ -99,9 +93,7 @@ def _row_text(row: dict[str, str] | None) -> str:
 
 def format_status(status: dict[str, Any]) -> str:
     state = "logging" if status["logging"] else "STOPPED by its stop switch"
-    lines = [
-        f"{status['name']}: {state}; firmware {status['firmwareId']}, station file {status['stationFileId']}"
-    ]
+    lines = [f"{status['name']}: {state}; firmware {status['firmwareId']}, station file {status['stationFileId']}"]
     lines += [f"ATTENTION: {text}" for text in advice(status["health"])]
     lines += [f"  {name:18} {value or '-'}" for name, value in status["health"].items()]
     for name, sensor in status["sensors"].items():
@@ -109,9 +101,7 @@ def format_status(status: dict[str, Any]) -> str:
             f"{key} {value or '-'} {_UNITS.get(key, '' if '_' in key else 'C')}".strip()
             for key, value in sensor["live"].items()
         )
-        lines.append(
-            f"{name}: " + (f"{live} at {sensor['read_at']}" if sensor["read_at"] else "NO READING YET")
-        )
+        lines.append(f"{name}: " + (f"{live} at {sensor['read_at']}" if sensor["read_at"] else "NO READING YET"))
         lines += ["  ATTENTION: it reports an error, or its switch is stuck"] * sensor["reports_error"]
         counters = ("timeouts", "checksum_errors", "faults", "serial_number")
         lines.append("  " + ", ".join(f"{key} {sensor[key]}" for key in counters if sensor[key] != ""))

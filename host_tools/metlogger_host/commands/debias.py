@@ -88,9 +88,7 @@ def _print_outcome(outcome: Outcome, request: Request) -> None:
 def _note_doubts(outcome: Outcome, request: Request) -> None:
     for site in dict.fromkeys(site for site, _, _ in outcome.tallies):
         if site.state and site.in_alaska != (request.region == "alaska"):
-            note(
-                f"CHECK THE REGION: {site} is in {site.state}, but was corrected as --region {request.region}"
-            )
+            note(f"CHECK THE REGION: {site} is in {site.state}, but was corrected as --region {request.region}")
     if stuck := sum(tally.stuck for tally in outcome.tallies.values()):
         note(f"{stuck} corrected values were {STUCK_F} F, which failed sensors give; check them")
     if not any(tally.corrected_by_nrcs for tally in outcome.tallies.values()):

@@ -28,21 +28,14 @@ def _flagged_minutes(table: Path) -> str:
     counts: Counter[str] = Counter()
     for row in rows:
         failed = {
-            name
-            for name, cell in row.items()
-            if name.endswith(("FailQM", "StuckQM")) and cell not in ("", "0.00")
+            name for name, cell in row.items() if name.endswith(("FailQM", "StuckQM")) and cell not in ("", "0.00")
         }
         failed |= {
-            name
-            for name in ("secPrecipRangeQF", "TFPrecipRangeQF", "consistencyQF", "clockQF")
-            if row.get(name) == "1"
+            name for name in ("secPrecipRangeQF", "TFPrecipRangeQF", "consistencyQF", "clockQF") if row.get(name) == "1"
         }
         tests = "null gap range step persistence sigma delta spike sensorerror heater flow stuck consistency clock"
         counts.update(test for test in tests.split() if any(test in name.lower() for name in failed))
-    return (
-        ", ".join(f"{test.replace('error', ' error')} {count}" for test, count in counts.most_common())
-        or "nothing"
-    )
+    return ", ".join(f"{test.replace('error', ' error')} {count}" for test, count in counts.most_common()) or "nothing"
 
 
 def run(args: argparse.Namespace) -> int:

@@ -10,9 +10,7 @@ _FORMATS_OF_OPTION = {"site": ("neon", "ameriflux"), "domain": ("neon",), "utc_o
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", type=Path, metavar="DIR", help="a folder that replay, pull or reprocess wrote"
-    )
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that replay, pull or reprocess wrote")
     parser.add_argument("--format", required=True, type=str.lower, choices=FORMATS)
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder to write into")
     parser.add_argument(

@@ -13,9 +13,7 @@ from metlogger_host.station.needs import require_fit
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("station", type=Path, nargs="?", metavar="STATION.toml")
-    parser.add_argument(
-        "--config", type=Path, metavar="STATION.toml", help="the same, as other commands spell it"
-    )
+    parser.add_argument("--config", type=Path, metavar="STATION.toml", help="the same, as other commands spell it")
     add_port_argument(parser)
     parser.add_argument("--keep-clock", action="store_true", help="do not set the clock from this computer")
     parser.add_argument(

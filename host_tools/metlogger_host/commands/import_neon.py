@@ -64,12 +64,8 @@ def _read_settings(args: argparse.Namespace, station: Station) -> tuple[list[Set
     return without_repeats(calibration_settings(certificates, station, named) + settings), certificates
 
 
-def _print_changes(
-    paths: Sequence[Path], certificates: Sequence[Certificate], changes: Sequence[Change]
-) -> None:
-    titles = {
-        one.path: f" (certificate {one.number or '?'}, asset {one.asset or '?'})" for one in certificates
-    }
+def _print_changes(paths: Sequence[Path], certificates: Sequence[Certificate], changes: Sequence[Change]) -> None:
+    titles = {one.path: f" (certificate {one.number or '?'}, asset {one.asset or '?'})" for one in certificates}
     for path in dict.fromkeys(paths):
         lines = [f"\n  {change}" for change in changes if change.setting.source == path]
         print(f"{path}{titles.get(path, '')}:{''.join(lines) or ' changes nothing'}")

@@ -17,12 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--card", type=Path, metavar="PATH", help="read a mounted card in place of a logger")
     add_connection_arguments(parser)
-    parser.add_argument(
-        "--tables-only", action="store_true", help="over a port, leave the raw journal for later"
-    )
-    parser.add_argument(
-        "--logger", metavar="ID", help="take only this logger's data, or add it to another's folder"
-    )
+    parser.add_argument("--tables-only", action="store_true", help="over a port, leave the raw journal for later")
+    parser.add_argument("--logger", metavar="ID", help="take only this logger's data, or add it to another's folder")
 
 
 def _check_one_station(args: argparse.Namespace, logger_ids: set[int]) -> int:
@@ -43,15 +39,11 @@ def _check_one_station(args: argparse.Namespace, logger_ids: set[int]) -> int:
 def _from_card(args: argparse.Namespace) -> int:
     found = {segment.logger_id for segment in segments.find_segments(args.card)}
     if not found:
-        raise InputError.at(
-            args.card, None, "no logger's data here; name the folder where the card is mounted"
-        )
+        raise InputError.at(args.card, None, "no logger's data here; name the folder where the card is mounted")
     chosen = _check_one_station(args, found)
     write_manifest(args.out, read_manifest(args.out) | {"made_by": "pull"})
     wanted = {chosen} if chosen >= 0 else {int(path.name, 16) for path in (args.out / RAW).glob("?" * 8)}
-    return sum(
-        segments.gather([args.card], args.out / RAW, logger_id) for logger_id in sorted(wanted & found)
-    )
+    return sum(segments.gather([args.card], args.out / RAW, logger_id) for logger_id in sorted(wanted & found))
 
 
 def _from_logger(args: argparse.Namespace) -> int:

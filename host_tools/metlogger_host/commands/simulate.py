@@ -58,8 +58,6 @@ def run(args: argparse.Namespace) -> int:
         args.out, station, args.start, round(args.hours * 3600), faults.parse_kinds(args.faults), args.seed
     )
     for fault in planned[:100]:
-        print(
-            f"{format_unix(fault.start_s)}  {fault.end_s - fault.start_s:5} s  {fault.kind:10} {fault.sensor or ''}"
-        )
+        print(f"{format_unix(fault.start_s)}  {fault.end_s - fault.start_s:5} s  {fault.kind:10} {fault.sensor or ''}")
     print(f"Wrote {args.out}: {args.hours:g} h with {len(planned)} faults")
     return 0

@@ -73,12 +73,7 @@ def flag_name(prefix: str, name: str) -> str:
 def _quantity(prefix: str, decimals: int, sensor_tests: int = 0) -> Part:
     tests = _COMMON_TESTS | sensor_tests
     statistics = ["Mean", "Minimum", "Maximum", "Variance", "NumPts", "ExpUncert", "StdErMean"]
-    metrics = [
-        f"{name}{end}QM"
-        for test, name in TEST_NAMES.items()
-        if test & tests
-        for end in ("Fail", "Pass", "NA")
-    ]
+    metrics = [f"{name}{end}QM" for test, name in TEST_NAMES.items() if test & tests for end in ("Fail", "Pass", "NA")]
     metrics += ["SpikeFeasibleQM", "AlphaQM", "BetaQM", "FinalQF"]
     names = [prefix + name for name in statistics] + [flag_name(prefix, name) for name in metrics]
     return Part(names, QUANTITY_CELLS, partial(_quantity_texts, decimals, tests))
@@ -121,16 +116,11 @@ class Layout:
 
     def __init__(self, product: dict[str, Any]) -> None:
         kind = product["kind"]
-        parts = [
-            _quantity(prefix, decimals, SENSOR_TESTS.get(prefix, 0))
-            for prefix, decimals, _ in QUANTITIES[kind]
-        ]
+        parts = [_quantity(prefix, decimals, SENSOR_TESTS.get(prefix, 0)) for prefix, decimals, _ in QUANTITIES[kind]]
         if kind == "prt":
             parts.append(_plain(0, "consistencyQF"))
         elif kind == "tipping_bucket":
-            parts.append(
-                _bucket("TFPrecip" if product["troughs"] else "secPrecip", bool(product["heater_limits_mv"]))
-            )
+            parts.append(_bucket("TFPrecip" if product["troughs"] else "secPrecip", bool(product["heater_limits_mv"])))
         elif kind.startswith("ptb330"):
             parts.insert(1, _plain(0, "corPresTempQF", "corPresDewPtQF"))
         if kind == "ptb330":

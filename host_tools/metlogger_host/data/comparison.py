@@ -40,9 +40,7 @@ def agree(column: str, expected: str, found: str) -> bool:
         last_decimal = Decimal(10) ** -len(found.partition(".")[2])
         if difference <= last_decimal * (5 if column.startswith("corPres") else 2):
             return True
-        return (
-            column.endswith(("Variance", "StdErMean", "ExpUncert")) and difference <= abs(wanted) * _RELATIVE
-        )
+        return column.endswith(("Variance", "StdErMean", "ExpUncert")) and difference <= abs(wanted) * _RELATIVE
     except (InvalidOperation, ArithmeticError):
         return False
 
@@ -69,9 +67,7 @@ def expected_tables(folder: Path) -> list[Path]:
     """Checks them all, so that a bad one is found before a long replay."""
     tables = sorted(itertools.chain(folder.glob("*_1min.csv"), folder.glob("*_30min.csv")))
     if not sum(sum(1 for _ in _rows(table)) - 1 for table in tables):
-        raise InputError.at(
-            folder, None, "no rows to compare with: expected SENSOR_1min.csv or SENSOR_30min.csv"
-        )
+        raise InputError.at(folder, None, "no rows to compare with: expected SENSOR_1min.csv or SENSOR_30min.csv")
     return tables
 
 

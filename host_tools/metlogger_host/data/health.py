@@ -35,9 +35,7 @@ def write_health(archives: list[Archive], out: Path) -> None:
     }
     with ExitStack() as stack:
         events, status, sensor_status = writers = [
-            csv.writer(
-                stack.enter_context((out / name).open("w", encoding="utf-8", newline="")), lineterminator="\n"
-            )
+            csv.writer(stack.enter_context((out / name).open("w", encoding="utf-8", newline="")), lineterminator="\n")
             for name in files
         ]
         for writer, columns in zip(writers, files.values(), strict=True):
@@ -45,8 +43,7 @@ def write_health(archives: list[Archive], out: Path) -> None:
         for archive in archives:
             for segment, header in archive.readable(frames.EVENTS):
                 names = [
-                    spreadsheet_text(sensor["name"])
-                    for sensor in archive.settings[header.station_number]["sensors"]
+                    spreadsheet_text(sensor["name"]) for sensor in archive.settings[header.station_number]["sensors"]
                 ]
                 for frame in segment.frames():
                     payload = frame.payload

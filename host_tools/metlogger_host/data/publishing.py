@@ -28,12 +28,7 @@ def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
 
 
 def _is_station_file(path: Path, station: Station | None) -> bool:
-    return (
-        station is not None
-        and path.is_file()
-        and Path(station.path).is_file()
-        and path.samefile(station.path)
-    )
+    return station is not None and path.is_file() and Path(station.path).is_file() and path.samefile(station.path)
 
 
 def check_target(out: Path, command: str, station: Station | None = None) -> None:

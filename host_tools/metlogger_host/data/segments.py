@@ -52,9 +52,7 @@ def header_of(data: bytes, place: Path | str) -> Header | None:
     if len(values) < 6 or frames.unseal((values[1] + values[2]) % 2**32, data[:size]) is None:
         return None
     if values[0] > frames.FORMAT:
-        raise InputError.at(
-            place, None, f"storage format {values[0]} is from a later release; upgrade metlogger"
-        )
+        raise InputError.at(place, None, f"storage format {values[0]} is from a later release; upgrade metlogger")
     return Header(*values)
 
 
@@ -153,9 +151,7 @@ class Archive:
                 if header and header.station_number in self.settings:
                     yield segment, header
                 else:
-                    note(
-                        f"{segment.path} is left out: its header, or the station file that made it, is missing"
-                    )
+                    note(f"{segment.path} is left out: its header, or the station file that made it, is missing")
 
     def first_time_s(self) -> int:
         for segment in self.of(frames.EVENTS):

@@ -83,9 +83,7 @@ class TableWriter:
             for window, window_min in enumerate(WINDOWS_MIN)
         }
 
-    def add(
-        self, source: object, settings: dict[str, Any], firmware_id: int, window: int, payload: bytes
-    ) -> None:
+    def add(self, source: object, settings: dict[str, Any], firmware_id: int, window: int, payload: bytes) -> None:
         """`payload` is a stored row; `source` tells apart the series of different loggers."""
         cells = decode(payload)
         series, sensor, start_s, clock_flag = (cell or 0 for cell in cells[:4])

@@ -20,9 +20,7 @@ def write_tables(raw: Path, out: Path) -> None:
         raise DeviceError("the logger has stored no station file, so its data cannot be read")
     writer = TableWriter(out, [settings for archive in archives for settings in archive.settings.values()])
     streams = (frames.MINUTES, frames.HALF_HOURS)
-    with progress_bar(
-        "tables", sum(len(archive.of(stream)) for archive in archives for stream in streams)
-    ) as bar:
+    with progress_bar("tables", sum(len(archive.of(stream)) for archive in archives for stream in streams)) as bar:
         for archive in archives:
             for window, stream in enumerate(streams):
                 for segment, header in archive.readable(stream):

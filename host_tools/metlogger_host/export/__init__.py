@@ -13,9 +13,7 @@ __all__ = ["FORMATS", "Options", "export_folder"]
 FORMATS = ("neon", "toa5", "ameriflux", "netcdf")
 
 
-def export_folder(
-    folder_path: Path, format_name: str, out: Path, options: Options
-) -> tuple[list[Path], list[str]]:
+def export_folder(folder_path: Path, format_name: str, out: Path, options: Options) -> tuple[list[Path], list[str]]:
     """Write all of the files or none. Returns them, and what the user should know about them."""
     folder = open_folder(folder_path)
     if not sensor_names(folder):

@@ -62,9 +62,7 @@ def write(job: Job) -> None:
     lines += [_describe(column, source) for column, source in named.items()]
     write_rows(job.staging / f"{stem}.txt", ([line] for line in [*lines, "", *job.notes]))
     removed = sum(source.removed_count for source in sources)
-    job.note(
-        f"flagged values written as {_MISSING}: {removed:,}; {stem}.txt says which sensor each column is"
-    )
+    job.note(f"flagged values written as {_MISSING}: {removed:,}; {stem}.txt says which sensor each column is")
 
 
 def _site(job: Job) -> str:
@@ -88,9 +86,7 @@ def _offset_s(job: Job) -> int:
         )
         return 0
     if not -12 <= offset_h <= 14 or offset_h * 4 % 1:
-        raise InputError(
-            f"{origin}: {offset_h:g} is no time zone; give hours from -12 to 14, such as -7 or 5.5"
-        )
+        raise InputError(f"{origin}: {offset_h:g} is no time zone; give hours from -12 to 14, such as -7 or 5.5")
     if offset_h * 2 % 1:
         job.note("windows start on UTC's half hours, so at this offset the stamps end in 15 and 45")
     return round(offset_h * 3600)

@@ -37,9 +37,7 @@ class Job:
         if text not in self.notes:
             self.notes.append(text)
 
-    def table(
-        self, sensor_name: str, window_min: int, columns: Collection[str] | None = None
-    ) -> pd.DataFrame:
+    def table(self, sensor_name: str, window_min: int, columns: Collection[str] | None = None) -> pd.DataFrame:
         table = read_table(self.folder, sensor_name, window_min, columns)
         if "stationFileId" in table:
             self._station_file_ids |= set(table["stationFileId"].unique()) - {""}

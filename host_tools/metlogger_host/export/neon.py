@@ -75,9 +75,7 @@ def _positions(job: Job) -> list[_Position]:
     prefixes = {}
     for name in sensor_names(job.folder):
         window_min = max(w for w in WINDOWS_MIN if job.folder.table_path(name, w).is_file())
-        prefixes[name] = {
-            quantity.prefix for quantity in quantities_in(job.table(name, window_min, value_columns))
-        }
+        prefixes[name] = {quantity.prefix for quantity in quantities_in(job.table(name, window_min, value_columns))}
     names = sorted(prefixes, key=lambda name: (job.height_m(name) is None, job.height_m(name)))
     return [
         _Position(product, name, f"{rank:03}.000" if product.table == "THRPRE" else f"000.{rank * 10:03}")
@@ -191,9 +189,7 @@ def _note_departures(job: Job, positions: list[_Position]) -> None:
     job.note_uncertainty_budget()
     names = {path.name for path in job.staging.iterdir()}
     stems = {name.rsplit(".", 2)[0] for name in names}
-    stale = [
-        p for p in job.out.glob("NEON.*.csv") if p.name not in names and p.name.rsplit(".", 2)[0] in stems
-    ]
+    stale = [p for p in job.out.glob("NEON.*.csv") if p.name not in names and p.name.rsplit(".", 2)[0] in stems]
     if stale:
         job.note(
             f"{job.out} also holds {len(stale)} files of an earlier export of the same months, such as "

@@ -89,9 +89,7 @@ def _series(
     quantity: Quantity, tests: tuple[str, ...], count_decimals: int | None, metric_decimals: int
 ) -> Iterator[Field]:
     for role in STATISTICS:
-        yield _real(
-            quantity, quantity.prefix + role, count_decimals if role == "NumPts" else quantity.decimals
-        )
+        yield _real(quantity, quantity.prefix + role, count_decimals if role == "NumPts" else quantity.decimals)
     yield from _metrics(quantity, tests, metric_decimals)
     for suffix in ("AlphaQM", "BetaQM"):
         yield _real(quantity, quantity.quality_column(suffix), metric_decimals)

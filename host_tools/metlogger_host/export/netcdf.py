@@ -100,9 +100,7 @@ def _add_place(dataset: netCDF4.Dataset, job: Job, sensor_name: str) -> Attribut
     return {"coordinates": " ".join(known)} if known else {}
 
 
-def _add_columns(
-    dataset: netCDF4.Dataset, job: Job, sensor_name: str, table: pd.DataFrame, place: Attributes
-) -> None:
+def _add_columns(dataset: netCDF4.Dataset, job: Job, sensor_name: str, table: pd.DataFrame, place: Attributes) -> None:
     columns = columns_in(table)
     clock = [CLOCK_FLAG] if CLOCK_FLAG in table else []
     for quantity, column in columns:
@@ -111,9 +109,7 @@ def _add_columns(
             ancillary = [c.name for q, c in columns if q == quantity and c.role not in _CELL_METHODS]
             attributes["ancillary_variables"] = " ".join(ancillary + clock)
         if column.role == "ExpUncert" and independent_budget(job.folder.station, sensor_name):
-            attributes["comment"] = (
-                "Treats samples as independent, which understates the uncertainty of a mean."
-            )
+            attributes["comment"] = "Treats samples as independent, which understates the uncertainty of a mean."
         _add_numbers(dataset, table, column.name, _TYPES.get(column.role, "f8"), attributes)
     if clock:
         meaning = "clock flag (1 = the clock was not trusted, so the time is suspect)"
@@ -125,9 +121,7 @@ def _add_columns(
             variable = dataset.createVariable(name, "S1", ("time", "id_length"), compression="zlib")
             encoded = table[name].str.encode("ascii", "replace").to_numpy().astype(f"S{_ID_CHARS}")
             variable[:] = encoded.view("S1").reshape(-1, _ID_CHARS)
-            variable.setncatts(
-                {"long_name": f"identifier of the {source} that made the row", "_Encoding": "ascii"}
-            )
+            variable.setncatts({"long_name": f"identifier of the {source} that made the row", "_Encoding": "ascii"})
 
 
 def _attributes(quantity: Quantity, column: Column) -> Attributes:

@@ -48,9 +48,7 @@ def _is_bucket(certificate: Certificate) -> bool:
 
 def _sensor_type(certificate: Certificate) -> str:
     names = set(certificate.coefficients)
-    if certificate.fixture == _HUMIDITY_FIXTURE or (
-        names == _HUMIDITY_COEFFICIENTS and not certificate.fixture
-    ):
+    if certificate.fixture == _HUMIDITY_FIXTURE or (names == _HUMIDITY_COEFFICIENTS and not certificate.fixture):
         return "hmp155"
     if {"CVALA0", "CVALA1"} <= names <= set(_CURVE.values()):
         if _is_prt(certificate):
@@ -74,9 +72,7 @@ def _uncertainties(certificate: Certificate) -> dict[str, Value]:
 
 def _dates(certificate: Certificate) -> dict[str, Value]:
     if certificate.valid_to < datetime.now(UTC):
-        note(
-            f"{certificate.path}: expired on {certificate.valid_to.date()}; later data get the ValidCal flag"
-        )
+        note(f"{certificate.path}: expired on {certificate.valid_to.date()}; later data get the ValidCal flag")
     return {"valid_from": certificate.valid_from, "valid_to": certificate.valid_to}
 
 

@@ -94,9 +94,7 @@ def read_certificate(path: Path, text: str) -> Certificate:
         if _text(element, "Name").upper() in ("U_CVALA1", "U_CVALA3")
     }
     if len(units) > 1:
-        raise InputError.at(
-            path, None, f"the uncertainties are in different units: {', '.join(sorted(units))}"
-        )
+        raise InputError.at(path, None, f"the uncertainties are in different units: {', '.join(sorted(units))}")
     return Certificate(
         path,
         number=_text(stream, "CertificateNumber"),

@@ -40,9 +40,7 @@ def choose_sensors(
         raise InputError.at(path, None, f"{purpose}, but {others}")
     if len(fitting) > 1 and not (named and may_share):
         choices = " or ".join(map(repr, fitting))
-        raise InputError.at(
-            path, None, f"{purpose}; choose {choices} with {'' if may_share else 'one '}--sensor"
-        )
+        raise InputError.at(path, None, f"{purpose}; choose {choices} with {'' if may_share else 'one '}--sensor")
     return fitting
 
 

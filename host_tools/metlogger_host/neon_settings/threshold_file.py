@@ -155,9 +155,7 @@ def _at_location(path: Path, thresholds: list[Threshold], locations: Sequence[st
     if len(set(chosen.values())) < len(chosen):
         cause = f"there are thresholds for {listed}; choose one site, and one position in it, with --location"
         raise InputError.at(path, None, cause)
-    return [
-        threshold for threshold in thresholds if threshold.location in chosen or threshold.level == _REALM
-    ]
+    return [threshold for threshold in thresholds if threshold.location in chosen or threshold.level == _REALM]
 
 
 def _on_day(path: Path, rivals: list[Threshold], day: date | None) -> list[Threshold]:
@@ -177,18 +175,12 @@ def _on_day(path: Path, rivals: list[Threshold], day: date | None) -> list[Thres
 
 def _winner(path: Path, rivals: list[Threshold]) -> Threshold:
     best_rank = max((threshold.level, threshold.is_seasonal) for threshold in rivals)
-    first, *others = (
-        threshold for threshold in rivals if (threshold.level, threshold.is_seasonal) == best_rank
-    )
+    first, *others = (threshold for threshold in rivals if (threshold.level, threshold.is_seasonal) == best_rank)
     for other in others:
         if (first.number_value, first.string_value) != (other.number_value, other.string_value):
-            values = [
-                one.string_value if one.number_value is None else one.number_value for one in (first, other)
-            ]
+            values = [one.string_value if one.number_value is None else one.number_value for one in (first, other)]
             differing = sorted(first.contexts ^ other.contexts)
-            advice = (
-                f"choose with --context {' or '.join(differing)}" if differing else "remove the wrong one"
-            )
+            advice = f"choose with --context {' or '.join(differing)}" if differing else "remove the wrong one"
             cause = f"{first} at {first.location} is both {values[0]} and {values[1]}; {advice}"
             raise InputError.at(path, None, cause)
     return first

@@ -96,9 +96,7 @@ def _tests_left_alone(term: _Term, tests: Tests, period_s: int) -> dict[str, str
     if (method and (method.string_value or "").upper() != "A") or (stride and stride.number_value != 1):
         reasons["spike"] = "the logger has only NEON's despiking method A with a window step of 1"
     if period_s >= _BUOY_PERIOD_S:
-        reason = (
-            f"at period_s = {period_s}, a limit made for faster sampling rejects good data; set it by hand"
-        )
+        reason = f"at period_s = {period_s}, a limit made for faster sampling rejects good data; set it by hand"
         reasons |= {"step": reason, "spike": reason}
     return reasons | {name: "the station file switches it off" for name, value in tests if value is False}
 
@@ -160,6 +158,4 @@ def threshold_settings(
     chosen_types = {station.sensors[name].type for name in names}
     if others := [one for one in thresholds if not any(_is_for(one, kind) for kind in chosen_types)]:
         note(f"{path}: not used, because they are for other sensors: {_terms(others)}")
-    return [
-        setting for name in names for setting in _sensor_settings(path, thresholds, station, name, choice)
-    ]
+    return [setting for name in names for setting in _sensor_settings(path, thresholds, station, name, choice)]

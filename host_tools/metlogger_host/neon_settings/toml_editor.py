@@ -146,9 +146,7 @@ class TomlEditor:
         )
         before = self._statements[position]
         # A table that exists keeps its spelling, or it would be there twice.
-        relative = max(
-            (statement.keys for statement in self._statements), key=lambda k: _shared_depth(k, keys)
-        )
+        relative = max((statement.keys for statement in self._statements), key=lambda k: _shared_depth(k, keys))
         depth = _shared_depth(relative, keys)
         keys = relative[:depth] + keys[depth:]
         split = len(keys) - 1 if grouped and depth < len(keys) - 1 else len(keys)

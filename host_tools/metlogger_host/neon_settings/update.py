@@ -65,9 +65,7 @@ def updated(text: str, path: str, settings: Sequence[Setting]) -> tuple[str, lis
     except tomllib.TOMLDecodeError:
         is_faithful = False
     if not is_faithful:
-        cause = (
-            "cannot be edited in this layout; give the sensor a [sensors.NAME] table above its other tables"
-        )
+        cause = "cannot be edited in this layout; give the sensor a [sensors.NAME] table above its other tables"
         raise InputError.at(path, None, cause)
     try:
         parse_station(editor.text, f"{path} as it would be")

@@ -19,9 +19,7 @@ def write_report(folder_path: Path, out: Path | None = None) -> Path:
     if out.is_dir():
         raise InputError.at(out, None, "this is a folder; name a file")
     if out.exists() and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError.at(
-            out, None, "this file exists and is no web page; choose a name that ends in .html"
-        )
+        raise InputError.at(out, None, "this file exists and is no web page; choose a name that ends in .html")
     health = read_health(folder)
     page = render_page(folder, read_products(folder), health)
     with replacing(out) as temporary:

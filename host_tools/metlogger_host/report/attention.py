@@ -172,9 +172,7 @@ def _stamps(products: list[Product]) -> Iterator[Finding]:
     series = max((p.finest for p in products), key=lambda s: s.failed("clock").sum() * s.window_min)
     if (untrusted := series.failed("clock")).any():
         span = series.span(untrusted)
-        headline = (
-            f"{duration_text(untrusted.sum() * 60 * series.window_min)} of data has suspect time stamps"
-        )
+        headline = f"{duration_text(untrusted.sum() * 60 * series.window_min)} of data has suspect time stamps"
         detail = f"The clock was not trusted for rows stamped {time_text(span[0])} to {time_text(span[1])}."
         yield Finding(False, headline, detail, span)
     spans = periods(products, trusted_only=True)
@@ -192,21 +190,13 @@ def _lasting_faults(products: list[Product], end_s: int) -> Iterator[Finding]:
         trusted_s = series.start_s[~series.failed("clock")]
         last_s = int(trusted_s[-1] if len(trusted_s) else series.start_s[-1]) if len(series) else 0
         if last_s < end_s - 86400 - _RECENT_S or not len(series):
-            affected.setdefault(("has no recent rows", "Its table ends before the others."), []).append(
-                product
-            )
+            affected.setdefault(("has no recent rows", "Its table ends before the others."), []).append(product)
             continue
         recent = (series.start_s > last_s - _RECENT_S) & (series.start_s <= last_s)
-        faults = [
-            f
-            for reason, f in _LASTING_FAULTS.items()
-            if series.failed(reason)[recent].mean() >= _LASTING_SHARE
-        ]
+        faults = [f for reason, f in _LASTING_FAULTS.items() if series.failed(reason)[recent].mean() >= _LASTING_SHARE]
         if not faults and np.isnan(series.values[recent]).mean() >= _LASTING_SHARE:
             inputs = product.quantity.prefix == "corPres"
-            faults = [
-                ("has no values", "Its inputs are missing." if inputs else "Check its power and cable.")
-            ]
+            faults = [("has no values", "Its inputs are missing." if inputs else "Check its power and cable.")]
         if faults:
             affected.setdefault(faults[0], []).append(product)
     for (problem, advice), some in affected.items():
@@ -232,16 +222,12 @@ def _losses(products: list[Product]) -> Iterator[Finding]:
     ):
         if (failed := series.failed(reason)).any():
             length = duration_text(failed.sum() * 60 * series.window_min)
-            yield Finding(
-                False, f"{name}: the {problem}", f"In windows that add up to {length}.", series.span(failed)
-            )
+            yield Finding(False, f"{name}: the {problem}", f"In windows that add up to {length}.", series.span(failed))
     if worst.quantity.is_rain:
         for series in worst.series.values():
             if (failed := series.failed("range")).any():
                 windows = counted(failed.sum(), "minute" if series.window_min == 1 else "half hour")
-                detail = (
-                    "Unless it was a cloudburst, the bucket was knocked or flushed, or its switch chatters."
-                )
+                detail = "Unless it was a cloudburst, the bucket was knocked or flushed, or its switch chatters."
                 yield Finding(False, f"{name} exceeded its limit in {windows}", detail, series.span(failed))
                 break
 
@@ -289,10 +275,6 @@ def _dry_funnels(products: list[Product]) -> Iterator[Finding]:
             theirs = other.coarsest
             fell_mm = theirs.values[theirs.good & np.isin(theirs.start_s, dry_s)].sum()
             if other is not gauge and theirs.window_min == own.window_min and fell_mm >= _CLEAR_RAIN_MM:
-                detail = (
-                    f"{other.sensor_name} caught {fell_mm:.1f} mm since {time_text(dry_s[0])}. Is it blocked?"
-                )
-                yield Finding(
-                    True, f"{gauge.sensor_name} has stopped tipping", detail, (int(dry_s[0]), int(dry_s[-1]))
-                )
+                detail = f"{other.sensor_name} caught {fell_mm:.1f} mm since {time_text(dry_s[0])}. Is it blocked?"
+                yield Finding(True, f"{gauge.sensor_name} has stopped tipping", detail, (int(dry_s[0]), int(dry_s[-1])))
                 break

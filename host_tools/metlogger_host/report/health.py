@@ -53,9 +53,7 @@ class Health:
 
     @property
     def card_state(self) -> str:
-        return self.state(
-            "card_state", {f"card_{state}": state for state in ("ok", "absent", "failing", "full")}
-        )
+        return self.state("card_state", {f"card_{state}": state for state in ("ok", "absent", "failing", "full")})
 
     @property
     def clock_state(self) -> str:

@@ -32,9 +32,7 @@ def render_page(folder: Folder, products: list[Product], health: Health) -> str:
         resources.files(__package__).joinpath(name).read_text("utf-8") for name in ("plots.js", "style.css")
     )
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-{script_hash}'"
-    )
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-{script_hash}'"
     site, span, spans = folder.station.site, record_span(products), periods(products)
     covered = f"{time_text(span[0])} to {time_text(span[1])} UTC" if span else "No rows yet"
     facts = [covered, *([duration_text(span[1] - span[0])] if span else [])]
@@ -120,9 +118,7 @@ def _attention(found: list[Finding], health: Health) -> str:
     if now:
         html = f'<h3>At the end of the record</h3><ul class="open">{now}</ul>'
     else:
-        unknown = (
-            " With no status rows, the card and the supply are unchecked." if health.status.empty else ""
-        )
+        unknown = " With no status rows, the card and the supply are unchecked." if health.status.empty else ""
         html = f'<p class="clear">No fault was found at the end of the record.{unknown}</p>'
     return html + (f'<h3>During the record</h3><ul class="past">{earlier}</ul>' if earlier else "")
 
@@ -165,15 +161,11 @@ def _day_headings(columns: list[range], first_s: int, roomy: bool) -> Iterator[s
 
 
 def _day_cell(count: Completeness, days: range, first_s: int, roomy: bool) -> str:
-    due, good, flagged = (
-        int(c[days.start : days.stop].sum()) for c in (count.due, count.good, count.flagged)
-    )
+    due, good, flagged = (int(c[days.start : days.stop].sum()) for c in (count.due, count.good, count.flagged))
     start_s, end_s = first_s + days.start * DAY_S, first_s + days.stop * DAY_S
     grade = next(name for least, name in _GRADES if good >= least * due) if good else "none"
     when = time_text(start_s, "%Y-%m-%d") + (f" and the next {len(days) - 1} days" if len(days) > 1 else "")
-    title = (
-        f"{when}: of {due} windows, {good} good, {flagged} flagged, {due - good - flagged} without a value"
-    )
+    title = f"{when}: of {due} windows, {good} good, {flagged} flagged, {due - good - flagged} without a value"
     text = percent_text(good, due) if roomy else ""
     return f'<td class="{grade}" title="{title}" {_shows((start_s, end_s))}>{text}</td>'
 
@@ -233,9 +225,7 @@ def _summary(product: Product, unit: str) -> str:
     if not len(good):
         return "no unflagged value"
     if not product.quantity.is_rain:
-        return (
-            f"unflagged {series.window_min}-minute values from {good.min():z.2f} to {good.max():z.2f} {unit}"
-        )
+        return f"unflagged {series.window_min}-minute values from {good.min():z.2f} to {good.max():z.2f} {unit}"
     # Windows in a hole have no row, and their rain is just as unknown.
     window_s = 60 * series.window_min
     trusted_s = series.start_s[~series.failed("clock")]
@@ -268,11 +258,7 @@ def _health(health: Health) -> Iterator[str]:
             "Skipped scans": _count_text(health.total("skipped_scans")),
             "Storage errors": _count_text(health.total("storage_errors")),
         }
-        yield (
-            "<dl>"
-            + "".join(f"<div><dt>{k}</dt><dd>{escape(v)}</dd></div>" for k, v in tiles.items())
-            + "</dl>"
-        )
+        yield ("<dl>" + "".join(f"<div><dt>{k}</dt><dd>{escape(v)}</dd></div>" for k, v in tiles.items()) + "</dl>")
         yield '<div class="gauges">'
         for gauge in GAUGES:
             if len(series := health.gauge_series(gauge)):
@@ -297,11 +283,7 @@ def _health(health: Health) -> Iterator[str]:
         )
     if len(health.events):
         shown = health.events.iloc[::-1][:_MOST_EVENTS]
-        rest = (
-            f"; the last {len(shown)} are here and all are in {EVENTS}"
-            if len(shown) < len(health.events)
-            else ""
-        )
+        rest = f"; the last {len(shown)} are here and all are in {EVENTS}" if len(shown) < len(health.events) else ""
         times = shown.index.to_series().dt.strftime("%Y-%m-%d %H:%M:%S").fillna("unknown")
         rows = zip(times, shown["event"], shown["sensor"], shown["detail"], strict=True)
         yield f"<details><summary>{counted(len(health.events), 'event')}{rest}</summary>"

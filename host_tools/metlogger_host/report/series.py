@@ -136,9 +136,7 @@ def _series(quantity: Quantity, table: pd.DataFrame, window_min: int) -> Series:
     for reason, failed in failures.items():
         reasons |= failed.to_numpy(np.int64) << REASONS.index(reason)
     # Sea-level pressure may have no metrics of its own; it has a slot wherever station pressure has.
-    null_column = (
-        "staPresNullFailQM" if quantity.prefix == "corPres" else quantity.quality_column("NullFailQM")
-    )
+    null_column = "staPresNullFailQM" if quantity.prefix == "corPres" else quantity.quality_column("NullFailQM")
     slotless = (table[null_column].isna() & values.isna()).to_numpy() if null_column in table else False
     # A stopped fan can remove every sample without raising the final flag.
     emptied = values.isna().to_numpy() & (reasons != 0)

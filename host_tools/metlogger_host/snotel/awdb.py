@@ -85,9 +85,7 @@ def _series_readings(source: Source, hints: Hints, triplet: str, series: Any) ->
     place = f"{code} of {triplet}"
     duration = _word(element, "durationName").lower()
     if duration not in ("hourly", "daily", ""):
-        raise source.error(
-            None, f"{place} is {duration[:40]!r}; only hourly and daily values can be corrected"
-        )
+        raise source.error(None, f"{place} is {duration[:40]!r}; only hourly and daily values can be corrected")
     unit = _unit(source, place, element, hints.unit)
     present: list[tuple[_Number, str, bool]] = []
     for position, entry in enumerate(_member(source, place, series, "values", list), 1):

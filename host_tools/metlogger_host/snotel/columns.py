@@ -86,9 +86,7 @@ def _site_of(name: str, found: re.Match[str]) -> Site | None:
 
 def _named_by_user(index: int, name: str) -> TemperatureColumn:
     # A lone c or f in a name of the user's own may mean "corrected" or "filled".
-    stated = re.search(
-        r"(?:deg(?:rees?)?[ ._]?|\u00b0 ?|\()([cf])(?:elsius|ahrenheit)?(?![a-z])", name.lower()
-    )
+    stated = re.search(r"(?:deg(?:rees?)?[ ._]?|\u00b0 ?|\()([cf])(?:elsius|ahrenheit)?(?![a-z])", name.lower())
     return TemperatureColumn(index, name, name, unit=stated[1].upper() if stated else None)
 
 
@@ -96,9 +94,7 @@ def read_columns(names: Sequence[str], chosen: Sequence[str]) -> Columns:
     """With `chosen` names, those columns are the temperatures; else every one that is recognised."""
     words = [words_of(name) for name in names]
     chosen_words = {words_of(name) for name in chosen}
-    columns = Columns(
-        names, _stamp_indexes(words), _indexes(words, _SITE_LABEL_NAMES), _indexes(words, _STATE_NAMES)
-    )
+    columns = Columns(names, _stamp_indexes(words), _indexes(words, _SITE_LABEL_NAMES), _indexes(words, _STATE_NAMES))
     matches = [_COLUMN.fullmatch(name) for name in words]
     companions = {
         (found["number"], found["element"], role): index

@@ -134,17 +134,13 @@ class _Correction:
             matches = [site for site in self._is_chosen if site.answers_to(wanted)]
             if not matches:
                 names = [str(site) for site in self._is_chosen if site.number or site.name]
-                known = (
-                    f"it has {', '.join(names[:20])}" if names else "it names none, so leave out --station"
-                )
+                known = f"it has {', '.join(names[:20])}" if names else "it names none, so leave out --station"
                 raise self._source.error(None, f"no air temperatures of station {wanted}; {known}")
             if len({site.number for site in matches if site.number}) > 1:
                 cause = f"--station {wanted} may be {' or '.join(map(str, matches))}; give its number"
                 raise self._source.error(None, cause)
         if not self._tallies:
-            raise self._source.error(
-                None, f"no air temperature lies in the period; they run{self._available}"
-            )
+            raise self._source.error(None, f"no air temperature lies in the period; they run{self._available}")
 
     def _check_marks(self) -> None:
         if self._marked:

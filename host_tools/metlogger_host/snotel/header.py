@@ -67,6 +67,4 @@ def find_header(source: Source, chosen: Sequence[str]) -> Header:
     if columns.temperatures:
         raise source.error(start, "no column is named Date or datetime; give that name to the dates")
     _check_chosen(source, start, columns, chosen)
-    raise source.error(
-        start, f"no air temperature column is known; name one with --column; {_listed(columns)}"
-    )
+    raise source.error(start, f"no air temperature column is known; name one with --column; {_listed(columns)}")

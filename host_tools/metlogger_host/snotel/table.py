@@ -132,9 +132,7 @@ class Table:
             text = cells[column.unit_index]
             stated = _cached_unit_of(text)
             if stated is None or column.unit not in (None, stated):
-                cause = (
-                    f"{column.name!r} has the unit {text[:40]!r}; it must be deg{column.unit or 'F or degC'}"
-                )
+                cause = f"{column.name!r} has the unit {text[:40]!r}; it must be deg{column.unit or 'F or degC'}"
                 raise self._source.error(row.start, cause)
         if stated and given and stated != given:
             raise self._source.error(row.start, f"{column.name!r} is in {stated}; leave out --unit {given}")

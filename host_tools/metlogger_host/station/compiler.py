@@ -81,9 +81,7 @@ def _serial_driver(
     if isinstance(sensor, Hmp155):
         driver["temperature"] = {None: 0, "t": line.T, "ta": line.TA}[sensor.temperature]
         if heater := sensor.dew_heater:
-            ranges = [
-                quantity["tests"].get("range", [-LARGEST, LARGEST]) for quantity in product["quantities"]
-            ]
+            ranges = [quantity["tests"].get("range", [-LARGEST, LARGEST]) for quantity in product["quantities"]]
             margins = [round(exact(degrees) * 1000) for degrees in (heater.margin_c, heater.hysteresis_c)]
             driver["dew_heater"] = [pins["dew_heater"], *margins, ranges]
     return driver
@@ -99,9 +97,7 @@ def compile_station(station: Station) -> Compiled:
     for compiled, (name, sensor) in zip(sensors, station.sensors.items(), strict=True):
         compiled["driver"] = dict(wiring.sensors[name])
         if isinstance(sensor, Hmp155 | Ptb330):
-            compiled["driver"] = _serial_driver(
-                station, name, sensor, compiled["product"], compiled["driver"]
-            )
+            compiled["driver"] = _serial_driver(station, name, sensor, compiled["product"], compiled["driver"])
         elif isinstance(sensor, Prt):
             compiled["driver"].update(adc=sensor.adc, mains_hz=sensor.mains_hz)
     settings = {

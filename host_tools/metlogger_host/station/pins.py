@@ -57,9 +57,7 @@ class _Planner:
 
     def claim_bus(self, bus: str, label: str, place: Place, **pins: int) -> list[int]:
         able = self.profile.can_carry.get(bus, {})
-        return [
-            self.claim(gpio, f"{label} {name.upper()}", place, able.get(name)) for name, gpio in pins.items()
-        ]
+        return [self.claim(gpio, f"{label} {name.upper()}", place, able.get(name)) for name, gpio in pins.items()]
 
     def request(
         self,
@@ -105,9 +103,7 @@ class _Planner:
             gpio = self.claim(supply.pin, f"the supply through 1:{supply.ratio:g}", _BOARD, profile.analog)
             board["supply"] = [gpio, round(1000 / supply.ratio), 4]
 
-    def uart(
-        self, keys: SerialSensor | Rtu, label: str, place: Place, default_bus: int, rs485: bool
-    ) -> dict[str, Any]:
+    def uart(self, keys: SerialSensor | Rtu, label: str, place: Place, default_bus: int, rs485: bool) -> dict[str, Any]:
         known = {uart.bus: uart for uart in self.profile.uarts}
         bus = default_bus if keys.uart is None else keys.uart
         port: dict[str, Any] = {
@@ -143,9 +139,7 @@ class _Planner:
                     key = sensor.uart if sensor.uart is not None else name if kind is Ptb330 else kind
                     groups.setdefault(key, []).append((name, sensor))
         taken = {*groups, station.rtu.uart if station.rtu else None}
-        free = [
-            bus for bus in [*(uart.bus for uart in self.profile.uarts), *range(16, 48)] if bus not in taken
-        ]
+        free = [bus for bus in [*(uart.bus for uart in self.profile.uarts), *range(16, 48)] if bus not in taken]
         for members in groups.values():
             name, first = members[0]
             rs485 = isinstance(first, Hmp155)
@@ -176,26 +170,20 @@ class _Planner:
             elif (sensor.baud, sensor.framing) != (first.baud, first.framing):
                 cause = f"baud and framing must be those of {first_name}, whose bus it shares"
             elif any(
-                getattr(sensor, key) not in (None, getattr(first, key))
-                for key in ("tx_pin", "rx_pin", "direction_pin")
+                getattr(sensor, key) not in (None, getattr(first, key)) for key in ("tx_pin", "rx_pin", "direction_pin")
             ):
                 cause = f"the pins of a shared bus are set on its first probe, {first_name}"
             if cause:
                 self.wiring.conflicts.append((("sensors", name), cause))
         poll_ms = _POLL_CHARACTERS * 10_000 / first.baud + 30
-        if (
-            sum(poll_ms / min(3, getattr(sensor, "period_s", 1)) for _, sensor in members)
-            > _POLLING_MS_A_SECOND
-        ):
+        if sum(poll_ms / min(3, getattr(sensor, "period_s", 1)) for _, sensor in members) > _POLLING_MS_A_SECOND:
             cause = "the polls on this bus do not fit into a second; raise baud or period_s"
             self.wiring.problems.append((("sensors", first_name), cause))
 
     def counter(self, place: Place) -> int:
         self.counters += 1
         if self.counters > self.profile.tip_counters:
-            cause = (
-                f"a {self.profile.title} has only {self.profile.tip_counters} pulse counters; drop an input"
-            )
+            cause = f"a {self.profile.title} has only {self.profile.tip_counters} pulse counters; drop an input"
             self.wiring.problems.append((place, cause))
         return self.counters - 1
 
@@ -209,13 +197,9 @@ class _Planner:
             if isinstance(sensor, Prt):
                 pins.update(heater=None, tach=None, counter=0)
                 if sensor.heated:
-                    self.request(
-                        pins, "heater", sensor.heater_pin, f"{name} heater contact", (*place, "heater_pin")
-                    )
+                    self.request(pins, "heater", sensor.heater_pin, f"{name} heater contact", (*place, "heater_pin"))
                 if sensor.flow_min_rpm:
-                    self.request(
-                        pins, "tach", sensor.tach_pin, f"{name} fan tach", (*place, "tach_pin"), profile.tach
-                    )
+                    self.request(pins, "tach", sensor.tach_pin, f"{name} fan tach", (*place, "tach_pin"), profile.tach)
                     pins["counter"] = 0 if profile.port == "rp2" else self.counter(place)
             if isinstance(sensor, Bucket):
                 gain = heater_gain(sensor)
@@ -223,9 +207,7 @@ class _Planner:
                 self.request(pins, "pin", sensor.pin, f"{name} reed switch", (*place, "pin"))
                 if sensor.heater_limits_v:
                     signal = f"{name} heater current, amplified {gain:g} times"
-                    self.request(
-                        pins, "heater", sensor.heater_pin, signal, (*place, "heater_pin"), profile.analog
-                    )
+                    self.request(pins, "heater", sensor.heater_pin, signal, (*place, "heater_pin"), profile.analog)
                     if sensor.heater_limits_v[-1] * gain > 3:
                         cause = "the top threshold, amplified, is beyond the ADC's 3 V; lower heater_gain"
                         self.wiring.conflicts.append(((*place, "heater_thresholds_v"), cause))

@@ -57,9 +57,7 @@ class _Products:
         sensor = self.station.sensors[name]
         elevation_m = sensor.elevation_m if isinstance(sensor, Ptb330) else 0
         resolved = thresholds.resolve(tests, quantity, self.atbd, sensor.period_s, elevation_m)
-        slots = max(
-            resolved.get("gap", 0), sum(resolved.get("spike", {}).get(key, 0) for key in ("window", "run"))
-        )
+        slots = max(resolved.get("gap", 0), sum(resolved.get("spike", {}).get(key, 0) for key in ("window", "run")))
         cause = None
         if slots * sensor.period_s > MAX_LOOK_AHEAD_S:
             cause = "a gap or a spike window may span at most two days"
@@ -100,9 +98,7 @@ class _Products:
             "coefficients": None if curve.c1 is None else _femto(curve.c0, curve.c1, curve.c2),
             "das": [[curve.das_u_r1, curve.das_u_r3], curve.das_offset_ohm, curve.das_dof],
             "consistency_limit": ceil(exact(sensor.consistency_limit_c or 0) * 10**4),
-            "neighbours": []
-            if place is None
-            else order[max(0, place - 1) : place] + order[place + 1 : place + 2],
+            "neighbours": [] if place is None else order[max(0, place - 1) : place] + order[place + 1 : place + 2],
             "heated": sensor.heated,
             "least_pulses": ceil(exact(sensor.flow_min_rpm or 0) * sensor.tach_pulses_per_rev * 1000),
         }
@@ -134,9 +130,7 @@ class _Products:
             "troughs": sensor.collector == "troughs",
             "tip_nm": round(exact(sensor.tip_mm) * 10**6),
             "u_a1": sensor.calibration.u_a1,
-            "limits_um": [
-                limit and round(exact(limit) * 1000) for limit in (sensor.max_1min_mm, sensor.max_30min_mm)
-            ],
+            "limits_um": [limit and round(exact(limit) * 1000) for limit in (sensor.max_1min_mm, sensor.max_30min_mm)],
             "heater_limits_mv": limits_v and [floor(exact(limit) * 1000) for limit in limits_v],
             "valid_s": _valid_s(sensor.calibration),
         }

@@ -61,7 +61,7 @@ class Profile(Table):
     adc_spi: SpiPins
     card_spi: CardPins
     uarts: list[UartPins]
-    can_carry: dict[str, dict[str, list[Gpio]]] = {}
+    can_carry: dict[str, dict[str, list[Gpio]]] = Field(default_factory=dict)
 
 
 def bundled_names() -> list[str]:

@@ -43,9 +43,7 @@ def _barometer(station: Station, place: Place, sensor: Ptb330) -> Problems:
     for source in sensor.temperature_from:
         if not isinstance(station.sensors.get(source), Prt | Hmp155):
             yield (*place, "temperature_from"), f"{source!r} is not a PRT or an HMP155 of this station"
-    if sensor.dew_point_from is not None and not isinstance(
-        station.sensors.get(sensor.dew_point_from), Hmp155
-    ):
+    if sensor.dew_point_from is not None and not isinstance(station.sensors.get(sensor.dew_point_from), Hmp155):
         yield (*place, "dew_point_from"), f"{sensor.dew_point_from!r} is not an HMP155 of this station"
 
 

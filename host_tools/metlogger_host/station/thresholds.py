@@ -85,11 +85,12 @@ def _spike(window: int, mad: float, run: int, max_missing_pct: float) -> list[in
 def scaled(resolved: dict[str, Any], quantity: str, period_s: int) -> dict[str, list[int]]:
     """A threshold between two integers goes to the one that keeps the comparison's meaning."""
 
-    def units(number: float, rounding: Callable[[Fraction], int]) -> int:
-        return max(-4 * LARGEST, min(4 * LARGEST, rounding(exact(number) * 10 ** DECIMALS[quantity])))
+    def units(number: float, rounding: Callable[[Fraction], int], parts: int = 1) -> int:
+        limit = 4 * LARGEST * parts
+        return max(-limit, min(limit, rounding(exact(number) * 10 ** DECIMALS[quantity])))
 
     def milli_units(number: float) -> int:
-        return int(round(exact(number) * 10 ** (DECIMALS[quantity] + 3)))
+        return units(number, lambda scaled: round(1000 * scaled), 1000)
 
     arguments: dict[str, Callable[[Any], list[int]]] = {
         "null": lambda _: [],

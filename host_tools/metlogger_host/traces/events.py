@@ -124,9 +124,7 @@ def inputs_of(station: Station) -> dict[str, Input | None]:
             inputs[name] = Input(partial(_reading, index), period_s, f"reading {index}")
             inputs[f"{name}.mode"] = Input(partial(_mode, index))
         elif isinstance(sensor, Ysi):
-            inputs[name] = Input(
-                partial(_analog, index, 1, "a voltage fraction from 0 to 1, or open"), period_s
-            )
+            inputs[name] = Input(partial(_analog, index, 1, "a voltage fraction from 0 to 1, or open"), period_s)
         elif isinstance(sensor, Prt):
             inputs[name] = Input(partial(_analog, index, 10**9, "a resistance in ohms, or open"), period_s)
             heater = Input(partial(_contact, index, ("on", "off")), period_s)
@@ -186,8 +184,6 @@ def read_events(path: Path, station: Station, skip_unknown: bool = False) -> Ite
                 yield line.unix_ms, found, action
             elif name not in skipped and len(skipped) < 100:
                 skipped.add(name)
-                note(
-                    f"{path}, line {line.number}: {line.input[:70]!r} is not wired in the station file; skipped"
-                )
+                note(f"{path}, line {line.number}: {line.input[:70]!r} is not wired in the station file; skipped")
         except ValueError as error:
             raise InputError.at(path, line.number, str(error)) from None

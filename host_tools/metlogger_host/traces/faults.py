@@ -43,9 +43,7 @@ KINDS = {
         600,
         lambda s: bool(getattr(s, "heated", 0) or getattr(s, "heater_thresholds_v", 0)),
     ),
-    "fan": Kind(
-        "the shield's fan stalls", 420, lambda sensor: isinstance(sensor, Prt) and bool(sensor.flow_min_rpm)
-    ),
+    "fan": Kind("the shield's fan stalls", 420, lambda sensor: isinstance(sensor, Prt) and bool(sensor.flow_min_rpm)),
     "stuck": Kind("a reed switch sticks closed", 300, lambda sensor: isinstance(sensor, Bucket)),
     "downpour": Kind("two tips a second", 120, lambda sensor: isinstance(sensor, Bucket)),
     "power": Kind("a power cut", 200, None),
@@ -82,9 +80,7 @@ def schedule(station: Station, kinds: Sequence[str], start_s: int, duration_s: i
         span_s = min(CYCLE_S, start_s + duration_s - cycle_s)
         for name in kinds:
             kind = KINDS[name]
-            victims = (
-                [None] if kind.applies is None else [n for n, s in station.sensors.items() if kind.applies(s)]
-            )
+            victims = [None] if kind.applies is None else [n for n, s in station.sensors.items() if kind.applies(s)]
             if victims:
                 victim = source.choice(victims)
                 period_s = station.sensors[victim].period_s if victim else 1

@@ -55,19 +55,13 @@ class _Vaisala(_Source):
     def __init__(self, noise: random.Random, sensor: Hmp155 | Ptb330) -> None:
         super().__init__(noise)
         self._sensor = sensor
-        labelled = _LABELLED[sensor.type].format(
-            air="Ta" if getattr(sensor, "temperature", "") == "ta" else "T"
-        )
+        labelled = _LABELLED[sensor.type].format(air="Ta" if getattr(sensor, "temperature", "") == "ta" else "T")
         self._renderer = Renderer(form_of(sensor) or labelled, sensor.type)
 
     def events(self, now: Conditions, faults: set[str]) -> Events:
         sensor = self._sensor
         if isinstance(sensor, Ptb330):
-            kpa = (
-                standard_pressure_kpa(sensor.elevation_m)
-                + now.pressure_anomaly_kpa
-                + self._noise.gauss(0, 0.001)
-            )
+            kpa = standard_pressure_kpa(sensor.elevation_m) + now.pressure_anomaly_kpa + self._noise.gauss(0, 0.001)
             values = {line.P: round(self.spoilt((kpa,), faults, 0.5)[0] * 10**5)}
         else:
             rh, air = self.spoilt((now.rh_pct + self._noise.gauss(0, 0.02), now.temperature_c), faults, 2.5)
@@ -110,9 +104,7 @@ class _Ysi(_Source):
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (
-                (middle, high)
-                if temperature_nanoc(self._equation, middle, 10**6) < air * 1e9
-                else (low, middle)
+                (middle, high) if temperature_nanoc(self._equation, middle, 10**6) < air * 1e9 else (low, middle)
             )
         yield 0, "", "open" if "gap" in faults else f"{low / 10**6:.6f}"
 
@@ -126,20 +118,14 @@ class _Bucket(_Source):
     def events(self, now: Conditions, faults: set[str]) -> Events:
         sensor, noise = self._sensor, self._noise
         if limits_v := sensor.heater_limits_v:
-            yield from self.changed(
-                ".heater", f"{(limits_v[1] + limits_v[2]) / 2 if 'heater' in faults else 0:.3f}"
-            )
+            yield from self.changed(".heater", f"{(limits_v[1] + limits_v[2]) / 2 if 'heater' in faults else 0:.3f}")
         if self._stuck or "stuck" in faults:
             was_stuck, self._stuck = self._stuck, "stuck" in faults
             if was_stuck != self._stuck:
                 yield 500, "", "closed" if self._stuck else "open"
             return
-        self._filled += (
-            now.rain_mm_s * (_TROUGH_CATCH if sensor.collector == "troughs" else 1) / sensor.tip_mm
-        )
-        starts_ms = (
-            [100, 600] if "downpour" in faults else [noise.randrange(600)] if self._filled >= 1 else []
-        )
+        self._filled += now.rain_mm_s * (_TROUGH_CATCH if sensor.collector == "troughs" else 1) / sensor.tip_mm
+        starts_ms = [100, 600] if "downpour" in faults else [noise.randrange(600)] if self._filled >= 1 else []
         self._filled %= 1
         for start_ms in starts_ms:
             opens_ms = start_ms + noise.randrange(20, 300)
@@ -183,9 +169,7 @@ def generate(
         for name, period_s, source in sources:
             if unix_s % period_s == 0:
                 kinds = {fault.kind for fault in active if fault.sensor == name}
-                second += [
-                    (at_ms, name + suffix, payload) for at_ms, suffix, payload in source.events(now, kinds)
-                ]
+                second += [(at_ms, name + suffix, payload) for at_ms, suffix, payload in source.events(now, kinds)]
         for at_ms, name, payload in sorted(second, key=lambda event: event[0]):
             yield 1000 * unix_s + at_ms, name, payload
     yield 1000 * (start_s + duration_s) - 1, "logger", "power on"

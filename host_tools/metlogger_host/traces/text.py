@@ -31,9 +31,7 @@ class TraceLine(NamedTuple):
 
 
 def escape(data: bytes) -> str:
-    return "".join(
-        _ESCAPED.get(byte) or (chr(byte) if 32 <= byte < 127 else f"\\x{byte:02x}") for byte in data
-    )
+    return "".join(_ESCAPED.get(byte) or (chr(byte) if 32 <= byte < 127 else f"\\x{byte:02x}") for byte in data)
 
 
 def unescape(payload: str) -> bytes:
@@ -41,9 +39,7 @@ def unescape(payload: str) -> bytes:
         if len(found[1]) == 3:
             return bytes([int(found[1][1:], 16)])
         if found[1].lower() not in _UNESCAPED:
-            raise ValueError(
-                f"unknown escape \\{found[1].decode('latin-1')}; use \\r, \\n, \\t, \\\\ or \\xNN"
-            )
+            raise ValueError(f"unknown escape \\{found[1].decode('latin-1')}; use \\r, \\n, \\t, \\\\ or \\xNN")
         return _UNESCAPED[found[1].lower()]
 
     return _ESCAPE.sub(one, payload.encode("utf-8", "surrogateescape"))
@@ -110,13 +106,9 @@ def read_lines(path: Path) -> Iterator[TraceLine]:
                         stamp, unix_ms = fields[0], parse_ms(fields[0])
                     yield TraceLine(number, unix_ms, _name(fields[1]), fields[2])
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError.at(
-                path, number + 1, f"the gzip data is damaged or cut short ({error})"
-            ) from None
+            raise InputError.at(path, number + 1, f"the gzip data is damaged or cut short ({error})") from None
         except UnicodeError:
-            raise InputError.at(
-                path, number + 1, "the text's encoding is damaged; save it as UTF-8"
-            ) from None
+            raise InputError.at(path, number + 1, "the text's encoding is damaged; save it as UTF-8") from None
         except (ValueError, csv.Error) as error:
             raise InputError.at(path, number, str(error)) from None
     if not has_header:
