@@ -11,6 +11,12 @@ from binascii import crc32
 
 import vfs
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import BinaryIO
+
+    from metlogger.station import Station
+
 IMAGES = ("/metlogger.img", "/metlogger.old")
 MOUNT_POINT = "/firmware"
 
@@ -57,10 +63,14 @@ class Image:
             0,
         )
 
-    def open(self, path: str, mode: str) -> io.BytesIO:
+    def open(self, path: str, mode: str) -> "BinaryIO":
         offset, size = self._find(path)
-        with open(self._path, "rb") as file:
-            file.seek(self._start + offset)
+        file = open(self._path, "rb")
+        file.seek(self._start + offset)
+        # A compiled module says where it ends, and is too large to hold twice.
+        if path.endswith(".mpy"):
+            return file
+        with file:
             return io.BytesIO(file.read(size))
 
 
@@ -84,10 +94,6 @@ def build() -> "Station":
 
     return boot.build(folder, fell_back)
 
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from metlogger.station import Station
 
 if __name__ == "__main__":
     build().run()

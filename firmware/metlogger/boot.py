@@ -2,7 +2,7 @@
 
 import gc
 import sys
-from time import sleep_ms
+from time import sleep_ms, ticks_diff, ticks_ms
 
 import machine
 
@@ -25,6 +25,8 @@ from metlogger.storage.store import Store
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_LONGEST_DELAYED_START_S = 60
 
 
 def _last_good(store: Store) -> tuple[bytes, int]:
@@ -49,24 +51,8 @@ def _choose_station_file(station: Station, path: str) -> "tuple[dict[str, Any], 
     return station_file.parse(data), b"" if data == stored else data
 
 
-def build(folder: str, fell_back: bool) -> Station:
-    """`folder` holds station.bin, and install.txt with the firmware's id and the time of installing."""
-    try:
-        firmware_id, installed_s, delayed = [
-            int(word) for word in station_file.read_installed(folder + "install.txt").split()
-        ]
-    except ValueError:
-        firmware_id = installed_s = delayed = 0
-    station = Station(firmware_id)
-    flash = Flash()
-    store = station.store = Store(flash, None, firmware_id)
-    events = station.events = EventLog(lambda kind, data: store.post(frames.EVENTS, kind, data, station.number))
-    store.report = events.add
-    settings, new_file = _choose_station_file(station, folder + "station.bin")
-    if fell_back:
-        restarts.leave_note(restarts.IMAGE_DAMAGED)
-        events.add("config_fallback", -1, "the firmware image is damaged")
-    board = settings["board"]
+def _wire(station: Station, settings: "dict[str, Any]") -> None:
+    board, events, store = settings["board"], station.events, station.store
     station.stop_switch = wiring.switch(board["stop"])
     sleep_ms(1)
     # With the stop switch closed this is a maintenance boot, which never arms the watchdog.
@@ -75,11 +61,9 @@ def build(folder: str, fell_back: bool) -> Station:
     clock = Clock(wiring.make_rtc(board), events)
     journal = JournalWriter(settings["fields"], station.post_scans)
     scan = station.scan = Scan(clock, events, journal, settings["fields"])
-    scan.record_from_s = installed_s if delayed else None
     wiring.connect_sensors(scan, settings)
     scan.add_task(clock.run, -1)
     store.may_stall = scan.may_stall
-    station.restarts = restarts.count_this_one()
     station.name, station.station_id = settings["name"], settings["station_id"]
     station.supply_mv = wiring.millivolts(*board["supply"]) if board["supply"] else None
     rtu = settings["rtu"]
@@ -87,11 +71,48 @@ def build(folder: str, fell_back: bool) -> Station:
     for sensor in settings["sensors"]:
         station.begin_step()
         product_class(sensor["product"]["kind"])
-    card_spi, card_cs = (
-        wiring.make_spi(board["card"], 0),
-        machine.Pin(board["card"][4], machine.Pin.OUT, value=1),
-    )
-    store.card = Card(SdCard(card_spi, card_cs, station.keep_sampling), flash.logger_id)
+    card_spi, card_cs = wiring.make_spi(board["card"], 0), machine.Pin(board["card"][4], machine.Pin.OUT, value=1)
+    store.card = Card(SdCard(card_spi, card_cs, station.keep_sampling), store.flash.logger_id)
+
+
+def _start_clock(station: Station, installed_s: int) -> None:
+    last_s, last_state = last_scan(station.store)
+    station.begin_step()
+    clock, was_set = station.scan.clock, restarts.take_note(restarts.CLOCK_WAS_SET)
+    gc.collect()
+    clock.start(last_s, last_state, installed_s, was_set)
+    if last_s is not None and clock.time_s - last_s > LONGEST_FILLED_GAP_S:
+        station.events.add("outage", -1, "%d days without rows" % ((clock.time_s - last_s) // 86400))
+
+
+def _forget_boot_code() -> None:
+    """Nothing needs it again, and its heap is worth having."""
+    modules = sys.modules
+    for name in ("wiring", "boot"):
+        module = modules.pop("metlogger." + name, None)
+        if module:
+            delattr(modules["metlogger"], name)
+            module.__dict__.clear()
+
+
+def build(folder: str, fell_back: bool) -> Station:
+    """`folder` holds station.bin, and install.txt: the firmware's id, a time, and whether to wait for it."""
+    try:
+        words = station_file.read_installed(folder + "install.txt").split()
+        firmware_id, installed_s, delayed = [int(word) for word in words]
+    except ValueError:
+        firmware_id = installed_s = delayed = 0
+    station = Station(firmware_id)
+    store = station.store = Store(Flash(), None, firmware_id)
+    events = station.events = EventLog(station.post_event)
+    store.report = events.add
+    settings, new_file = _choose_station_file(station, folder + "station.bin")
+    _wire(station, settings)
+    station.restarts = restarts.count_this_one()
+    events.add("boot", -1, restarts.CAUSES[station.restarts[2]])
+    if fell_back:
+        restarts.leave_note(restarts.IMAGE_DAMAGED)
+        events.add("config_fallback", -1, "the firmware image is damaged")
     station.begin_step()
     store.mount_card()
     if new_file:
@@ -99,16 +120,23 @@ def build(folder: str, fell_back: bool) -> Station:
         for _ in station_file.store_copy(store, new_file):
             station.begin_step()
     station.begin_step()
-    last_s, last_state = last_scan(store)
-    station.begin_step()
-    events.add("boot", -1, restarts.CAUSES[station.restarts[2]])
-    was_set = restarts.take_note(restarts.CLOCK_WAS_SET)
-    gc.collect()
-    clock.start(last_s, last_state, installed_s, was_set)
-    if last_s is not None and clock.time_s - last_s > LONGEST_FILLED_GAP_S:
-        events.add("outage", -1, "%d days without rows" % ((clock.time_s - last_s) // 86400))
-    # Nothing needs this module again, and its heap is worth having.
-    for name in ("boot", "wiring"):
-        sys.modules.pop("metlogger." + name, None)
-        delattr(sys.modules["metlogger"], name)
+    _start_clock(station, installed_s)
+    # A start that seems further off than this is the clock's fault, and no reason to record nothing.
+    if delayed and 0 < installed_s - station.scan.clock.time_s <= _LONGEST_DELAYED_START_S:
+        station.scan.record_from_s = installed_s
+    _forget_boot_code()
     return station
+
+
+def set_clock(pins: list[int], time_s: int, wait_ms: int) -> None:
+    """For `metlogger flash`: `time_s` begins in `wait_ms`. Without a clock chip, nothing happens."""
+    began = ticks_ms()
+    Flash()  # makes the folder for the note
+    rtc = wiring.make_rtc({"rtc": pins})
+    late_s = max(0, (ticks_diff(ticks_ms(), began) - wait_ms + 999) // 1000)
+    sleep_ms(wait_ms + 1000 * late_s - ticks_diff(ticks_ms(), began))
+    try:
+        rtc.write(time_s + late_s)
+    except OSError:
+        return
+    restarts.leave_note(restarts.CLOCK_WAS_SET)

@@ -17,21 +17,35 @@ if TYPE_CHECKING:
     RowSink = Callable[[int, int, int, int, bytes], None]
 
 SPANS_S = (MINUTE_S, HALF_HOUR_S)
-# A product's name in the compiled station: its module and class.
-PRODUCTS = {
-    "hmp155": ("humidity", "Humidity"),
-    "prt": ("air_temperature", "AirTemperature"),
-    "ptb330": ("pressure", "Pressure"),
-    "ptb330_reduced": ("reduced_pressure", "ReducedPressure"),
-    "tipping_bucket": ("precipitation", "Precipitation"),
-    "ysi": ("ysi", "Thermistor"),
-}
 
 
-def product_class(kind: str) -> "Any":
+def product_class(kind: str) -> "type[Product]":
     """Imported on demand: code for sensors that a station lacks would only fill its heap."""
-    module, name = PRODUCTS[kind]
-    return getattr(__import__("metlogger.products." + module, None, None, [name]), name)
+    if kind == "hmp155":
+        from metlogger.products.humidity import Humidity
+
+        return Humidity
+    if kind == "prt":
+        from metlogger.products.air_temperature import AirTemperature
+
+        return AirTemperature
+    if kind == "ptb330":
+        from metlogger.products.pressure import Pressure
+
+        return Pressure
+    if kind == "ptb330_reduced":
+        from metlogger.products.reduced_pressure import ReducedPressure
+
+        return ReducedPressure
+    if kind == "tipping_bucket":
+        from metlogger.products.precipitation import Precipitation
+
+        return Precipitation
+    if kind == "ysi":
+        from metlogger.products.ysi import Thermistor
+
+        return Thermistor
+    raise ValueError(kind)
 
 
 class Engine:

@@ -55,6 +55,9 @@ class Station:
     def post_scans(self, payload: bytes) -> None:
         self.store.post(frames.RAW, frames.SCANS, payload, self.number)
 
+    def post_event(self, kind: int, payload: bytes) -> None:
+        self.store.post(frames.EVENTS, kind, payload, self.number)
+
     def begin_step(self) -> None:
         """For work outside the loop, each step of which is bounded."""
         self._step_ticks = ticks_ms()
@@ -217,7 +220,7 @@ class Station:
         for sensor in self.scan.sensors:
             cells.extend((sensor.timeouts, sensor.checksum_errors, sensor.faults, len(sensor.serial_number)))
             cells.extend(sensor.serial_number.encode())
-        self.store.post(frames.EVENTS, frames.STATUS, encode(cells), self.number)
+        self.post_event(frames.STATUS, encode(cells))
 
     def _finish_jobs(self) -> None:
         for _ in range(2):

@@ -146,7 +146,7 @@ class Board:
     def run_with_interrupts_off(self, duration_us: int) -> None:
         now_us = self.timeline.now_us
         for line, _ in self.rig.lines.values():
-            if line.sent_until_us + 10000 > now_us or now_us < line.reply_until_us < line.sent_until_us + 1500000:
+            if 0 < line.sent_until_us > now_us - 10000 or now_us < line.reply_until_us < line.sent_until_us + 1500000:
                 self.flash_writes_during_replies += 1
         self.interrupts_off = True
         try:

@@ -67,8 +67,6 @@ class LiveRunner(Runner):
         super().__init__(scenario, timeline)
         self.console.send = self._usb.write
         self._started: tuple[int, int] | None = None
-        if not scenario["install"]:
-            self.path = []  # a blank board has only what is flashed onto it
         timeline.at(live["from_ms"] * 1000, self._keep_pace)
 
     def _keep_pace(self, _: None) -> None:

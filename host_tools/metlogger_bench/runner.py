@@ -58,6 +58,8 @@ class Runner:
                 copy.write(content)
         self.inputs = Inputs(board, scenario, feed, self.files, self.console)
         self.path = [self.files.host_prefix + entry for entry in sys.path if entry.startswith(folder)]
+        if "station.bin" not in installed:
+            self.path = []  # the firmware must come from its image, or not at all
         if ON_MICROPYTHON:
             self.forget_firmware()
         self._install_stand_ins()
@@ -112,6 +114,8 @@ class Runner:
         board.start()
         self.console.received = b""
         self.files.mount_flash(board.flash)
+        if not self.path:
+            self.forget_firmware()
         try:
             self.run_main()
         except KeyboardInterrupt:

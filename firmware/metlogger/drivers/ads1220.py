@@ -27,6 +27,7 @@ _HALF_BRIDGE = b"\x81\x00\x50\x00"
 _FULL_SCALE = const(0x7FFFFF)
 _LEAST_REFERENCE = const(0x0BB800)  # 0.75 V
 _LEAST_BRIDGE = const(0x004000)  # 0.2 %, far below -80 C: the lower resistor has pulled the input down
+_SETTLING_MS = const(10)
 _SLOW_CONVERSION_MS = const(56)
 _FAST_CONVERSION_MS = const(5)
 
@@ -55,6 +56,9 @@ class Ads1220(adc.AdcSensor):
         while True:
             if self.is_due():
                 self.transfer(measure)
+                # The current was off until now. Convert afresh once it and the input filters have settled.
+                yield _SETTLING_MS
+                self.transfer(_START)
                 yield _SLOW_CONVERSION_MS
                 self.transfer(check_sense, reply)
                 code, answered = _code(reply), _registers_hold(reply, _PRT)

@@ -10,6 +10,7 @@ from metlogger_host.bench.run import BenchSettings, execute, prepare
 from metlogger_host.data import segments
 from metlogger_host.data.publishing import check_target, publish
 from metlogger_host.data.tables_from_segments import write_tables
+from metlogger_host.errors import InputError
 from metlogger_host.folder import RAW
 from metlogger_host.station.compiler import Compiled
 
@@ -17,11 +18,14 @@ from metlogger_host.station.compiler import Compiled
 def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--micropython", metavar="PATH", help="a unix MicroPython to run on, or `cpython`")
     parser.add_argument("--single-precision", action="store_true", help="round every float to 32 bits, as a board does")
+    parser.add_argument("--linked", action="store_true", help="run the compiled image that `flash` installs")
     parser.add_argument("--skip-unknown", action="store_true", help="skip inputs that the station file lacks")
 
 
 def bench_settings(args: argparse.Namespace) -> BenchSettings:
-    settings = BenchSettings(find_interpreter(args.micropython), args.single_precision, args.skip_unknown)
+    settings = BenchSettings(find_interpreter(args.micropython), args.single_precision, args.skip_unknown, args.linked)
+    if args.linked and (args.single_precision or not settings.interpreter.is_micropython):
+        raise InputError("--linked needs MicroPython, and does not go with --single-precision")
     rounding = ", floats rounded to single precision" if args.single_precision else ""
     print(f"Emulated board on {settings.interpreter.description}{rounding}", flush=True)
     return settings

@@ -10,6 +10,7 @@ from typing import Any
 from metlogger.timebase import UNIX_EPOCH_S
 from metlogger_host.bench.feed import Span, presented, write_feed
 from metlogger_host.bench.interpreter import Interpreter, stage_code
+from metlogger_host.board.image import build_image, native_architecture
 from metlogger_host.bundled import MAIN_PY, firmware_id
 from metlogger_host.errors import DeviceError, InputError
 from metlogger_host.progress import progress_bar
@@ -26,7 +27,11 @@ class BenchSettings:
     interpreter: Interpreter
     single_precision: bool = False
     skip_unknown: bool = False
+    # Run the linked, compiled image that `flash` installs, in place of the source.
+    linked: bool = False
     heap_kib: int = BENCH_HEAP_KIB
+    # Files to put on the board besides, or with None to leave off it.
+    installed: dict[str, Any] = field(default_factory=dict)
     # For the virtual board, such as erase_ms or seed; and by sensor name for its emulators, such as mode.
     options: dict[str, Any] = field(default_factory=dict)
     emulators: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -80,11 +85,15 @@ def prepare(trace: Path, compiled: Compiled, folder: Path, settings: BenchSettin
         "station.bin": compiled.file_bytes(),
         "install.txt": install_note(span.start_s, True),
     }
+    if settings.linked:
+        image = build_image(compiled, native_architecture(settings.interpreter.mpy_word), files["install.txt"])
+        files = {"main.py": files["main.py"], "metlogger.img": image}
+    files = {name: content for name, content in (files | settings.installed).items() if content is not None}
     (folder / "install").mkdir(exist_ok=True)
     for name, content in files.items():
         (folder / "install" / name).write_bytes(content)
     scenario = scenario_of(compiled, folder, span, settings)
-    scenario["install"] = [name for name in files if name not in settings.options.get("not_installed", ())]
+    scenario["install"] = list(files)
     (folder / "scenario.json").write_text(json.dumps(scenario))
     script = stage_code(folder, settings.single_precision)
     return [*settings.interpreter.run_command(script, settings.heap_kib), str(folder / "scenario.json")], span

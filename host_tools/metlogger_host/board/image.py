@@ -3,33 +3,28 @@
 import subprocess
 import tempfile
 import zlib
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import mpy_cross
 
+from metlogger_host.board.linker import NATIVE, PACKAGE, Linker
 from metlogger_host.bundled import FIRMWARE_PACKAGE, firmware_sources
 from metlogger_host.errors import DeviceError
+from metlogger_host.station.compiler import Compiled
 
 MPY_VERSION = (6, 3)
 # By the number that `sys.implementation._mpy` holds.
-ARCHITECTURES = (
-    None,
-    "x86",
-    "x64",
-    "armv6",
-    "armv6m",
-    "armv7m",
-    "armv7em",
-    "armv7emsp",
-    "armv7emdp",
-    "xtensa",
-    "xtensawin",
-    "rv32imc",
-)
-_NATIVE = "native.py"
-_HOST_ONLY = ("form_syntax.py",)
+ARCHITECTURES = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensa", "xtensawin")
+_PRODUCT_MODULES = {
+    "hmp155": "humidity",
+    "prt": "air_temperature",
+    "ptb330": "pressure",
+    "ptb330_reduced": "reduced_pressure",
+    "tipping_bucket": "precipitation",
+    "ysi": "ysi",
+}
 
 
 def native_architecture(mpy_word: int) -> str | None:
@@ -38,30 +33,56 @@ def native_architecture(mpy_word: int) -> str | None:
     return ARCHITECTURES[number] if mpy_word >> 8 & 3 == MPY_VERSION[1] and number < len(ARCHITECTURES) else None
 
 
-@cache
-def compile_modules(architecture: str | None) -> dict[str, bytes]:
-    """Without line numbers, which would cost heap; an error's event names its type and cause."""
-    sources = [
-        path for path in firmware_sources() if path.name not in _HOST_ONLY and (architecture or path.name != _NATIVE)
-    ]
-    with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
+def resident_modules(settings: dict[str, Any]) -> frozenset[str]:
+    """The optional modules that a station uses. One that is missed here still loads, at a little more heap."""
+    modules = {"service.rtu"} if settings["rtu"] else set()
+    for sensor in settings["sensors"]:
+        product, driver = sensor["product"], sensor["driver"]
+        tests = {test for quantity in product.get("quantities", []) for test in quantity["tests"]}
+        serial, shielded = "bus" in driver, product.get("heated") or product.get("least_pulses")
+        wanted = {
+            f"products.{_PRODUCT_MODULES[product['kind']]}": True,
+            "quality.spread": tests & {"sigma", "delta"},
+            "products.shield": shielded,
+            "drivers.shield": shielded,
+            "drivers.vaisala": serial,
+            "drivers.vaisala_bus": serial,
+            "drivers.serial_link": serial,
+            "drivers.form" if driver.get("form") else "drivers.labelled": serial,
+            "drivers.dew_heater": driver.get("dew_heater"),
+            f"drivers.{driver.get('adc', 'ads1220')}": "cs" in driver,
+            "drivers.bucket": "pin" in driver,
+        }
+        modules |= {module for module, used in wanted.items() if used}
+    return frozenset(modules)
 
-        def compile_one(numbered: tuple[int, Path]) -> tuple[str, bytes]:
-            number, source = numbered
-            target = Path(scratch) / f"{number}.mpy"
-            flags = [f"-march={architecture}"] if source.name == _NATIVE else []
+
+@cache
+def compile_modules(resident: frozenset[str], architecture: str | None) -> dict[str, bytes]:
+    """Without line numbers, which would cost heap; an error's event gives its type and cause."""
+    sources = {
+        ".".join(path.relative_to(FIRMWARE_PACKAGE).with_suffix("").parts): path.read_text("utf-8")
+        for path in firmware_sources()
+        if path.stem != "__init__"
+    }
+    compiled = {}
+    with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
+        source, target = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
+        for name, text in Linker(sources, sorted(resident), architecture is not None).link().items():
+            source.write_text(text, "utf-8")
+            flags = [f"-march={architecture}"] if name == NATIVE else []
             process = mpy_cross.run("-O3", "-s", "", *flags, "-o", str(target), str(source), stderr=subprocess.PIPE)
             errors = process.communicate()[1]
             if process.returncode:
-                raise DeviceError(f"mpy-cross failed on {source}: {errors.decode(errors='replace')}")
-            return source.relative_to(FIRMWARE_PACKAGE.parent).with_suffix(".mpy").as_posix(), target.read_bytes()
-
-        with ThreadPoolExecutor(4) as pool:
-            return dict(pool.map(compile_one, enumerate(sources)))
+                raise DeviceError(f"mpy-cross failed on {name}: {errors.decode(errors='replace')}")
+            compiled[f"{PACKAGE}/{name}.mpy"] = target.read_bytes()
+    return compiled
 
 
-def build_image(architecture: str | None, station_file: bytes, install_note: bytes) -> bytes:
-    members = compile_modules(architecture) | {"install.txt": install_note, "station.bin": station_file}
+def build_image(compiled: Compiled, architecture: str | None, install_note: bytes) -> bytes:
+    station_file = compiled.file_bytes()
+    modules = compile_modules(resident_modules(compiled.settings), architecture)
+    members = modules | {"install.txt": install_note, "station.bin": station_file}
     index, offset = b"\n", 0
     for name, content in members.items():
         index += b"/%s %d %d\n" % (name.encode(), offset, len(content))

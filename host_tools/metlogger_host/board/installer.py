@@ -16,7 +16,7 @@ from mpremote.transport_serial import SerialTransport
 from metlogger.timebase import UNIX_EPOCH_S
 from metlogger_host.bench.run import install_note
 from metlogger_host.board.client import Logger
-from metlogger_host.board.image import MPY_VERSION, build_image, compile_modules, native_architecture
+from metlogger_host.board.image import MPY_VERSION, build_image, native_architecture
 from metlogger_host.board.ports import CONSOLE_BAUD, open_port
 from metlogger_host.bundled import MAIN_PY, firmware_id
 from metlogger_host.errors import DeviceError
@@ -53,16 +53,12 @@ os.rename({_NEW_IMAGE!r}, '/metlogger.img')
 os.rename({_NEW_MAIN!r}, '/main.py')
 drop('/data/image_damaged.txt')
 """
-_LOAD_CLOCK_DRIVER = """
-names = {{'__name__': 'installer'}}
+_LOAD_FIRMWARE = """
+names = {'__name__': 'installer'}
 exec(open('/main.py').read(), names)
 names['mount_image']()
 dog.feed()
-from metlogger import restarts, wiring
-from metlogger.storage.flash import Flash
-from time import sleep_ms
-Flash()
-rtc = wiring.make_rtc({{'rtc': {pins!r}}})
+from metlogger import boot
 dog.feed()
 """
 
@@ -136,25 +132,19 @@ class Installer:
             raise TransportError(f"{path} did not arrive whole")
 
     def _set_clock(self) -> None:
-        self._run(_LOAD_CLOCK_DRIVER.format(pins=self._compiled.settings["board"]["rtc"]))
-        now = time.time()
-        whole_s = int(now) + 1
-        self._run(
-            f"sleep_ms({round((whole_s - now) * 1000)})\n"
-            f"try:\n    rtc.write({whole_s - UNIX_EPOCH_S})\n    restarts.leave_note(restarts.CLOCK_WAS_SET)\n"
-            "except OSError:\n    pass"
-        )
+        self._run(_LOAD_FIRMWARE)
+        pins, now = self._compiled.settings["board"]["rtc"], time.time()
+        self._run(f"boot.set_clock({pins!r}, {int(now) + 1 - UNIX_EPOCH_S}, {round((1 - now % 1) * 1000)})")
 
     def _reset(self) -> None:
         with contextlib.suppress(TransportError, OSError):
             self._transport.exec_raw_no_follow("import machine, time\ntime.sleep_ms(100)\nmachine.reset()")
 
     def install(self, set_clock: bool) -> None:
-        compile_modules(None)  # now, while no watchdog is counting
         with self._repl():
             architecture = self._check_board()
             self._run(_BEGIN)
-            image = build_image(architecture, self._compiled.file_bytes(), install_note(int(time.time()), False))
+            image = build_image(self._compiled, architecture, install_note(int(time.time()), False))
             self._run(_MAKE_ROOM + "dog.feed()")
             self._copy(_NEW_IMAGE, image)
             self._copy(_NEW_MAIN, MAIN_PY.read_bytes())
