@@ -48,9 +48,11 @@ class _Minima:
 class Persistence(StretchTest):
     bit = PERSISTENCE
 
-    def __init__(self, change: int, span: int) -> None:
+    def __init__(self, change: int, span: int, between_slots: int = 0) -> None:
         super().__init__()
         self.ahead = span
+        # The last slot within `seconds` of a run's start. `span` is the first one that is not before.
+        self._within = span - between_slots
         self._change = change
         self._minima = _Minima(change, span)
         self._maxima = _Minima(change, span)  # of the negated values
@@ -65,7 +67,7 @@ class Persistence(StretchTest):
         push_low, push_high = self._minima.push, self._maxima.push
         begin = first if self._next is None else max(first, self._next)
         start, last_value, last_slot = self._start, self._last_value, self._last_slot
-        failing = self._failing
+        failing, within = self._failing, self._within
         for slot in range(begin, end):
             value = values[slot - first]
             if value != missing:
@@ -86,7 +88,7 @@ class Persistence(StretchTest):
                     self._minima.restart(value)
                     self._maxima.restart(-value)
                 last_value, last_slot = value, slot
-            if start is not None and slot - start >= span:
+            if start is not None and slot - start >= within and (last_slot == start or slot - start >= span):
                 if last_slot == start:
                     self.stretches.append([start, start + 1, PERSISTENCE << NOT_RUN])
                 else:
