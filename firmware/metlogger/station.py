@@ -126,7 +126,8 @@ class Station:
             if self.scan.running and (self.scan.transmitting or self._clock_needs_time()):
                 return busy
             self._step_ticks = ticks_ms()
-            if not next(job):
+            # A job may write flash in the very step in which it goes back to waiting.
+            if not next(job) or ticks_diff(ticks_ms(), self._step_ticks) > _BLIND_STEP_MS:
                 busy = True
                 self._steps += 1
                 self._pump()

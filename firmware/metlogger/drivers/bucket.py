@@ -17,6 +17,7 @@ _REST_MS = const(50)
 _SETTLED_MS = const(8)
 _STUCK_S = const(10)
 _RING = const(64)
+_MOST_DOUBLED = const(3)
 _WRAP = const(0xFFFF)
 
 
@@ -30,9 +31,9 @@ class Bucket(Sensor):
         self._tip_ticks = filled(_RING, 0)
         self._tips = self._tips_taken = self._edges = self._last_edge_ms = 0
         # Ticks wrap, so after a dry week the last edge's age says nothing. This says that it is old.
-        self._edges_when_rested = self._edges_last_scan = 0
+        self._edges_when_rested = self._edges_last_scan = self._edges_compared = 0
         self._backup_lead = backup_count() if backup_count else 0
-        self._closed_s = 0
+        self._closed_s = self._excess = 0
         self._may_have_missed = False
         trigger = pin.IRQ_FALLING | pin.IRQ_RISING
         try:
@@ -68,10 +69,13 @@ class Bucket(Sensor):
         closed = not self._pin()
         if quiet and self._closed and not closed and edges == self._edges:
             self._closed = False  # the interrupt of its opening was dropped
-        self.scan.fields[self.field + 1] = tips + self._missed_tips(edges)
+        tips += self._missed_tips(edges) - self._excess
+        self._excess = max(0, -tips)
+        self.scan.fields[self.field + 1] = tips + self._excess
         self.succeed(self._stuck_status(closed and quiet))
 
     def _missed_tips(self, edges: int) -> int:
+        """Negative where a stall split a bounce, so that the interrupt took one closure for two."""
         if not self._backup_count:
             return 0
         self._may_have_missed = self._may_have_missed or self.scan.was_blind()
@@ -79,8 +83,10 @@ class Bucket(Sensor):
         # The two counts are comparable only when no edge is on its way to one of them.
         if edges != self._edges or 0 <= ticks_diff(ticks_ms(), self._last_edge_ms) < _SETTLED_MS:
             return 0
-        missed, self._backup_lead = lead - self._backup_lead & _WRAP, lead
-        believed, self._may_have_missed = self._may_have_missed, False
+        missed = (lead - self._backup_lead + _MOST_DOUBLED & _WRAP) - _MOST_DOUBLED
+        # Hidden edges leave at least one late interrupt behind.
+        believed = self._may_have_missed and edges != self._edges_compared
+        self._backup_lead, self._edges_compared, self._may_have_missed = lead, edges, False
         return missed if believed and missed < _RING else 0
 
     def _stuck_status(self, held_closed: bool) -> int:

@@ -58,7 +58,7 @@ class Form(Line):
                 at = began + (step[1] or 2)
                 if at > end or self._integer(began, at, 16) != checksum(data, start, began, step[1]):
                     return BAD_CHECKSUM
-                checked = True
+                checked = step[1] == 4  # one hole in 256 leaves a two-digit checksum right
             else:
                 at = self._other_field(at, step, steps[index + 1] if index + 1 < len(steps) else None)
             if at < 0:

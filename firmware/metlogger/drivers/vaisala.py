@@ -26,6 +26,7 @@ class Vaisala(Sensor):
             from metlogger.drivers import labelled
 
             self.parser = labelled.Labelled(self.barometer)
+        self.finds_address = settings["address"] is None
         self.set_address(settings["address"])
         self.reply_ms = 20
         self.wants_set_up = self.wants_identity = True

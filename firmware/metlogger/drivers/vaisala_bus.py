@@ -17,6 +17,7 @@ _LEAST_TIMEOUT_MS = const(120)
 _LAST_POLL_MS = const(820)
 _LAST_CHORE_MS = const(620)
 _COMMAND_TIMEOUT_MS = const(120)
+_FAILURES_TO_FORGET = const(10)
 # Yielded by a chore that may be left until the next second's polls are done.
 _PAUSE = const(-2)
 
@@ -106,6 +107,8 @@ class VaisalaBus:
         if len(self._probes) > 1:
             yield from self._ask("CLOSE")  # a probe in STOP mode would answer the others' polls too
         yield _PAUSE
+        if probe.finds_address and probe.failures_in_a_row > _FAILURES_TO_FORGET:
+            probe.set_address(None)  # its replacement may have another
         if probe.address is None and probe.failures_in_a_row:
             yield from self._ask("VERS")
             if link.result is None:
@@ -116,7 +119,8 @@ class VaisalaBus:
             # A bare FORM makes a PTB330 wait for a new one.
             yield from self._ask("FORM ?" if probe.barometer else "FORM")
             # The setting is in the sensor's flash, so it is written only when it differs.
-            if link.result is not None and not _canonical(link.reply()).endswith(_canonical(probe.form.encode())):
+            wanted = _canonical(b":" + probe.form.encode())
+            if link.result is not None and not _canonical(b":" + link.reply()).endswith(wanted):
                 yield from self._ask("FORM " + probe.form)
             yield from self._close(probe)
 

@@ -6,6 +6,8 @@ if TYPE_CHECKING:
 
 _FULL_SCALE = 0x7FFFFF
 _CONVERSION_US = (50000, 22300, 11300, 5800, 3100, 1700, 1100, 1100)
+# With the input filters of docs/boards.md.
+_CURRENT_SETTLING_US = 5000
 _IDAC_UA = (0, 10, 50, 100, 250, 500, 1000, 1500)
 
 
@@ -31,6 +33,7 @@ class Ads1220Emulator(_Converter):
         self.registers = bytearray(4)
         self._result = self._converting = 0
         self._ready_us: int | None = None
+        self._awake_us: int | None = None
         self._out: list[int] = []
         self._to_write: list[int] = []
 
@@ -60,11 +63,15 @@ class Ads1220Emulator(_Converter):
                     self._result, self._ready_us = self._converting, None
                 out.extend((self._result >> 16 & 255, self._result >> 8 & 255, self._result & 255))
             elif byte >> 1 == 4:
+                if self._awake_us is None:
+                    self._awake_us = self._clock.now_us
                 self._converting = max(0, min(_FULL_SCALE, self._convert()))
                 # The slowest that its clock may run.
                 self._ready_us = self._clock.now_us + _CONVERSION_US[self.registers[1] >> 5] * 102 // 100
             elif byte >> 1 == 3:
-                self.registers = bytearray(4)
+                self.registers, self._awake_us = bytearray(4), None
+            elif byte >> 1 == 1:
+                self._awake_us = None
         return reply
 
     def _convert(self) -> int:
@@ -83,10 +90,14 @@ class Ads1220Emulator(_Converter):
             return 0
         # A broken lead leaves the inputs floating, which can look like any temperature.
         nanoohm = 104 * 10**9 if self.fault or not current_ua else self.value
+        if self._clock.now_us - (self._awake_us or 0) < _CURRENT_SETTLING_US:
+            nanoohm -= nanoohm // 250  # as if 0.2 ms of the 50 had no signal
         return (nanoohm * gain * 2**24 // (self._reference_microohm * 1000) + 1) // 2
 
 
 class Max31865Emulator(_Converter):
+    """With the 10 megohm resistor from RTDIN+ to BIAS, without which an open sense lead goes unnoticed."""
+
     def __init__(self, clock: "Clock", reference_microohm: int) -> None:
         super().__init__(clock, reference_microohm)
         self.registers = bytearray(b"\0\0\0\xff\xff\0\0\0")
@@ -123,10 +134,10 @@ class Max31865Emulator(_Converter):
         registers[0] = byte & 0xD1
         if byte & 0x02:
             registers[7] = 0
-        if byte & 0x0C == 0x04 and self.fault:
+        if byte & 0x0C == 0x04 and self.fault in ("open", "open-current"):
             registers[7] |= 0x20
         if byte & 0x20:
             settled = byte & 0x80 and now_us - self._biased_us >= 10000
-            nanoohm = 104 * 10**9 if self.fault else self.value
+            nanoohm = 10**18 if self.fault == "open-sense" else 104 * 10**9 if self.fault else self.value
             self._code = min(0x7FFF, (nanoohm * 2**16 // (self._reference_microohm * 1000) + 1) // 2) if settled else 0
             self._ready_us = now_us + (66000 if byte & 1 else 55000)

@@ -23,6 +23,7 @@ class VaisalaEmulator:
         self.model = model
         self.mode = options.get("mode", "stop")
         self.address = options.get("address") or 0
+        self._replacement_address = options.get("replacement_address")
         self.serial_number = options.get("serial_number", "E%07d" % (4820000 + self.address))
         self.form = options.get("form") or STOCK_FORMS[model]
         self.echo = options.get("echo", model == "ptb330")
@@ -34,6 +35,8 @@ class VaisalaEmulator:
 
     def set_mode(self, mode: str) -> None:
         """`stop`, `run`, `poll`, or `unplugged`."""
+        if mode == "unplugged" and self._replacement_address is not None:
+            self.address = self._replacement_address
         self.mode, self._opened, self._command = mode, False, b""
 
     def streamed(self) -> bytes:
