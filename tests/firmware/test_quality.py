@@ -287,6 +287,18 @@ def test_six_alpha_slots_in_sixty_raise_the_final_flag(missing, flag):
     assert run.column("p", "staPresFinalQF") == [flag]
 
 
+@pytest.mark.parametrize(
+    ("n", "b"), [*enumerate((1.363, 1.206, 1.200, 1.140, 1.129, 1.107), 4), (10, 10 / 9.2), (11, 11 / 10.2)]
+)
+def test_the_spike_limit_is_exact_to_one_unit_for_each_small_sample(n, b):
+    others = [LEVEL + 10_000 * index for index in range(n - 1)]
+    middle = median([*others, 2 * LEVEL])
+    limit = middle + 7 * 1.4826 * b * median(abs(value - middle) for value in [*others, 2 * LEVEL])
+    keys = {"window": 23, "mad": 7, "run": 4, "max_missing_pct": 100}
+    found = [check([int(limit) + over, *others, *[None] * 20], 1, {"spike": keys})["spike"][0] for over in (0, 1)]
+    assert found == [0, 1]
+
+
 def test_the_spike_test_at_its_full_size():
     rng = random.Random(2)
     series = [LEVEL + round(rng.gauss(0, 4)) for _ in range(2300)]
@@ -378,6 +390,17 @@ def test_rebuilding_from_any_checkpoint_gives_the_same_rows(edition, seed):
         assert sorted(again.emitted) == sorted(row for row in whole.emitted if row[2] >= resume[0])
         # A second power cut must find the same states.
         assert again.checkpoints == [later for later in whole.checkpoints if later[0] > resume[0]]
+
+
+def test_a_checkpoint_remembers_how_long_the_heater_was_on():
+    sensors = compiled({"t": {"type": "prt", "period_s": 60, "heated": True, "qc": only()}})
+    readings = {"t": {60 * minute: prt(104, HEATER_ON * (7 <= minute < 137)) for minute in range(240)}}
+    whole = Drive(sensors).feed(readings, 4 * 3600)
+    assert whole.column("t", "heaterFailQM") == [0] * 7 + [100] * (130 + 65) + [0] * 38
+    assert [origin_s - ORIGIN_S for _, origin_s, _ in whole.checkpoints] == list(range(1800, 4 * 3600 + 1, 1800))
+    for resume in whole.checkpoints:
+        again = Drive(sensors, resume=resume).feed(readings, 4 * 3600)
+        assert again.emitted == [row for row in whole.emitted if row[2] >= resume[0]]
 
 
 TWINS = """
