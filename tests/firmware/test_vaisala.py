@@ -32,8 +32,8 @@ def sensor_events(result):
     return [(row["sensor"], row["event"]) for row in result.events() if row["sensor"] and row["dateTime"] >= START]
 
 
-def bus_of(count):
-    return "".join(f'[sensors.p{n}]\ntype = "hmp155"\naddress = {n + 1}\n' for n in range(count))
+def bus_of(count, baud=4800):
+    return "".join(f'[sensors.p{n}]\ntype = "hmp155"\naddress = {n + 1}\nbaud = {baud}\n' for n in range(count))
 
 
 @pytest.mark.parametrize("local_echo", [True, False])
@@ -88,13 +88,20 @@ def test_probes_on_one_bus_each_give_their_own_readings(tmp_path, mode):
     assert [result.sensor_status(f"p{n}")["serial_number"] for n in range(3)] == [f"E482000{n}" for n in (1, 2, 3)]
 
 
-@pytest.mark.parametrize("silent", range(3))
-def test_a_silent_probe_costs_the_others_no_slot(tmp_path, silent):
+@pytest.mark.parametrize(("count", "baud"), [(4, 4800), (10, 19200)])
+def test_new_probes_on_a_full_bus_are_all_set_up(tmp_path, count, baud):
+    events = [event for n in range(count) for event in lines(f"p{n}", rh=40 + n)]
+    result = run(tmp_path, station_text(bus_of(count, baud)), events)
+    assert [humidity(result, f"p{n}") for n in range(count)] == [[(f"4{n}.00", "20.000", "60")] for n in range(count)]
+
+
+@pytest.mark.parametrize(("count", "baud", "silent"), [(3, 4800, 0), (3, 4800, 2), (6, 9600, 1)])
+def test_a_silent_probe_costs_the_others_no_slot(tmp_path, count, baud, silent):
     """field failure 10: a bounded wait, and every row on time."""
-    events = [event for n in range(3) for event in lines(f"p{n}", range(240), rh=40 + n)]
+    events = [event for n in range(count) for event in lines(f"p{n}", range(240), rh=40 + n)]
     events += [(60, f"p{silent}.mode", "unplugged"), (180, f"p{silent}.mode", "poll")]
-    result = run(tmp_path, station_text(bus_of(3)), events)
-    for n in range(3):
+    result = run(tmp_path, station_text(bus_of(count, baud)), events)
+    for n in range(count):
         assert result.column(f"p{n}", "RHNumPts") == (["60", "0", "0", "60"] if n == silent else ["60"] * 4)
     assert sensor_events(result) == [(f"p{silent}", "sensor_silent"), (f"p{silent}", "sensor_back")]
     assert result.status["skipped_scans"] == "0"

@@ -16,6 +16,7 @@ _ALL_TIMEOUTS_MS = const(480)
 _LEAST_TIMEOUT_MS = const(120)
 _LAST_POLL_MS = const(820)
 _LAST_CHORE_MS = const(620)
+_LAST_DOUBTFUL_POLL_MS = const(400)
 _COMMAND_TIMEOUT_MS = const(120)
 _FAILURES_TO_FORGET = const(10)
 # Yielded by a chore that may be left until the next second's polls are done.
@@ -45,14 +46,16 @@ class VaisalaBus:
             time_s = scan.time_s
             for index in range(len(probes)):
                 due[index] = probes[index].is_due()
-            # Those that failed last time go last, so that their time-outs delay no other.
+            # Those that failed last time go last, so that their time-outs delay no other, and take turns.
             for turn in range(2 * len(probes)):
-                index = turn % len(probes)
+                index = turn if turn < len(probes) else (turn + time_s) % len(probes)
                 probe = probes[index]
-                if not due[index] or (turn == index and probe.failures_in_a_row):
+                if not due[index] or (turn < len(probes) and probe.failures_in_a_row):
                     continue
                 due[index] = False
-                if scan.time_s != time_s or scan.phase_ms() > _LAST_POLL_MS:
+                # Failing polls must leave time for the set-up that would cure them.
+                doubtful = probe.failures_in_a_row and (chore or probe.wants_set_up)
+                if scan.time_s != time_s or scan.phase_ms() > (_LAST_DOUBTFUL_POLL_MS if doubtful else _LAST_POLL_MS):
                     continue
                 for wait_ms in link.ask(probe.poll, self._timeout_ms, probe):
                     if wait_ms is None:
