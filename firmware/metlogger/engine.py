@@ -130,11 +130,15 @@ class Engine:
                 for product in group:
                     yield from product.write_waiting()
 
+    def is_written(self, window: int, start_s: int) -> bool:
+        """False for the windows that only pad a series out to whole half hours."""
+        return start_s >= self._first_rows_s[window] and (self.stop_s is None or start_s < self.stop_s)
+
     def emit(self, product: "Product", window: int, start_s: int, cells: bytes) -> None:
         end_s = start_s + SPANS_S[window]
         if window:
             product.written_s = end_s
-        if start_s >= self._first_rows_s[window] and (self.stop_s is None or start_s < self.stop_s):
+        if self.is_written(window, start_s):
             suspect = any(first < end_s and start_s < end for first, end in self._suspect_minutes)
             self._sink(product.index, window, start_s, int(suspect), cells)
 

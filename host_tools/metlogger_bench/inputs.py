@@ -100,6 +100,11 @@ class Inputs:
     def switch(self, level: int, words: list[str]) -> None:
         self._board.set_level(self._stop_net, level)
 
+    def abandon(self, _: int, words: list[str]) -> None:
+        """End the run here, leaving the media as a power cut would."""
+        self._board.halt()
+        raise SystemExit(0)
+
     def finish(self, _: int, words: list[str]) -> None:
         """The last window is about to end: close the stop switch, with the power on."""
         self.finishing = True

@@ -92,9 +92,9 @@ class Quantity:
         channel.mark(start_s)
         series, words, mark_bits = channel.series, channel.words, self._mark_bits
         if mark_bits:
-            entries, start = series.entries, series.first % series.capacity
+            tags, start = series.tags, series.first % series.capacity
             for index in range(series.count):
-                words[index] |= mark_bits[entries[start + index] >> 2 & 7]
+                words[index] |= mark_bits[tags[start + index] >> 2 & 7]
         if self._valid_s:
             valid_from_s, valid_to_s = self._valid_s
             for index in range(series.count):

@@ -37,7 +37,6 @@ class ReducedPressure(Pressure):
             return
         station, channel, reduction = self.quantities[0], self.reduced.channel, conditions[0]
         source = station.channel.series
-        self._unreduced.head = channel.series.head
         self._unreduced.open_minute(start_s)
         channel.series.open_minute(start_s)
         for index in range(source.count):
@@ -45,6 +44,7 @@ class ReducedPressure(Pressure):
                 time_s, value = (source.first + index) * self.period_s, source.values[index]
                 self._unreduced.put(time_s, value)
                 channel.series.put(time_s, enlarged(value, 1, reduction.excess))
+        self._unreduced.close_minute(start_s)
         yield
         channel.close_minute(start_s, self.engine.stop_s)
 

@@ -59,8 +59,8 @@ class Channel:
     def close_minute(self, start_s: int, stop_s: "int | None" = None) -> None:
         """Run the tests over a complete minute. They learn nothing from slots after a clean stop."""
         series = self.series
-        series.load(start_s)
-        series.head = end = series.first + series.count
+        series.close_minute(start_s)
+        end = series.head
         if stop_s is not None:
             end = min(end, slot_from(stop_s, self.period_s))
         if end > series.first:

@@ -56,6 +56,7 @@ class Persistence(StretchTest):
         self._change = change
         self._minima = _Minima(change, span)
         self._maxima = _Minima(change, span)  # of the negated values
+        self.queue_size = self._minima.size
         self._next: int | None = None
         self._start: int | None = None  # of a run that has not failed yet
         self._last_value = self._last_slot = 0

@@ -1,12 +1,16 @@
-"""A ring of the slots that are not final yet, one 32-bit entry each.
+"""A ring of the slots that are not final yet, in three bytes each.
 
-An entry is the value shifted left by five. Bits 0-1 hold the spike verdict and bits 2-4 are the product's.
+A value is kept as 19 bits above its minute's minimum. The rare minute that spans more is kept whole besides.
+A slot's `tags` byte has the top three of those bits, three marks for the product, and the spike verdict.
 """
 
 from array import array
 
+from metlogger.compat import const
 from metlogger.readings import MISSING
 from metlogger.timebase import MINUTE_S, slot_from
+
+_NO_OFFSET = const(0x7FFFF)
 
 
 def filled(length: int, value: int) -> "array[int]":
@@ -20,42 +24,97 @@ def filled(length: int, value: int) -> "array[int]":
 class Series:
     def __init__(self, period_s: int, span_s: int, origin_s: int) -> None:
         self.period_s = period_s
-        per_minute = slot_from(MINUTE_S, period_s)
+        per_minute = self._per_minute = slot_from(MINUTE_S, period_s)
         # Whole minutes, so that a minute's slots never straddle the end of the ring.
-        self.capacity = slot_from(slot_from(span_s, period_s), per_minute) * per_minute
-        self.entries = filled(self.capacity, MISSING << 5)
+        minutes = slot_from(slot_from(span_s, period_s), per_minute)
+        self.capacity = minutes * per_minute
+        self._offsets = array("H", range(self.capacity) if self.capacity <= 0xFFFF else bytes(2 * self.capacity))
+        self.tags = bytearray(self.capacity)
+        self._minima = filled(minutes, 0)
+        self._wide: dict[int, array[int]] = {}
         self.origin = self.head = slot_from(origin_s, period_s)
-        # The minute that was loaded last.
+        self._open = filled(per_minute, MISSING)
+        # The minute that was closed or loaded last.
         self.first = self.count = 0
         self.values = filled(per_minute, 0)
 
     def open_minute(self, start_s: int) -> None:
         """Empty the slots that the coming minute will fill."""
-        entries = self.entries
-        start = self.head % self.capacity
-        empty = MISSING << 5
-        for index in range(start, start + slot_from(start_s + MINUTE_S, self.period_s) - self.head):
-            entries[index] = empty
+        tags, values, start, missing = self.tags, self._open, self.head % self.capacity, MISSING
+        for index in range(slot_from(start_s + MINUTE_S, self.period_s) - self.head):
+            tags[start + index] = 0
+            values[index] = missing
 
     def put(self, time_s: int, value: int, marks: int = 0) -> None:
         """Fill a slot of the open minute, unless an earlier reading did."""
         slot = time_s // self.period_s
-        if slot >= self.head:
-            index = slot % self.capacity
-            if self.entries[index] >> 5 == MISSING:
-                self.entries[index] = (value if MISSING < value < -MISSING else MISSING) << 5 | marks << 2
+        if slot >= self.head and self._open[slot - self.head] == MISSING:
+            self._open[slot - self.head] = value if MISSING < value < -MISSING else MISSING
+            self.tags[slot % self.capacity] = marks << 2
 
     def add_marks(self, slot: int, marks: int) -> None:
-        self.entries[slot % self.capacity] |= marks << 2
+        self.tags[slot % self.capacity] |= marks << 2
+
+    def close_minute(self, start_s: int) -> None:
+        """Store the open minute, and leave it in `values`."""
+        self.first = self.head
+        self.head = slot_from(start_s + MINUTE_S, self.period_s)
+        self.count = self.head - self.first
+        if not self.count:
+            return
+        values, offsets, tags, missing = self._open, self._offsets, self.tags, MISSING
+        self._open, self.values = self.values, values
+        start = self.first % self.capacity
+        minute, low = start // self._per_minute, min(values)
+        if low == missing:
+            low = -missing
+            for value in values:
+                if missing < value < low:
+                    low = value
+        self._minima[minute] = low
+        self._wide.pop(minute, None)
+        if max(values) - low >= _NO_OFFSET:
+            self._wide[minute] = values[:]
+            return
+        for index in range(self.count):
+            offset = _NO_OFFSET if values[index] == missing else values[index] - low
+            offsets[start + index] = offset & 0xFFFF
+            if offset > 0xFFFF:
+                tags[start + index] |= offset >> 16 << 5
+
+    def read(self, slot: int, count: int, out: "array[int]") -> None:
+        """Unpack `count` slots into `out`. Those outside the series are missing."""
+        offsets, tags, per_minute, missing = self._offsets, self.tags, self._per_minute, MISSING
+        done = 0
+        while done < count:
+            minute, within = divmod(slot % self.capacity, per_minute)
+            part = min(count - done, per_minute - within)
+            shift = minute * per_minute + within - done
+            if not self.origin <= slot < self.head:
+                for index in range(done, done + part):
+                    out[index] = missing
+            elif minute in self._wide:
+                out[done : done + part] = self._wide[minute][within : within + part]
+            else:
+                low = self._minima[minute]
+                for index in range(shift + done, shift + done + part):
+                    offset = tags[index] >> 5 << 16 | offsets[index]
+                    out[index - shift] = missing if offset == _NO_OFFSET else low + offset
+            slot += part
+            done += part
 
     def value_at(self, slot: int) -> int:
-        return self.entries[slot % self.capacity] >> 5 if self.origin <= slot < self.head else MISSING
+        if not self.origin <= slot < self.head:
+            return MISSING
+        index = slot % self.capacity
+        minute = index // self._per_minute
+        if minute in self._wide:
+            return self._wide[minute][index % self._per_minute]
+        offset = self.tags[index] >> 5 << 16 | self._offsets[index]
+        return MISSING if offset == _NO_OFFSET else self._minima[minute] + offset
 
     def load(self, start_s: int) -> None:
         """Unpack one minute into `values`."""
         self.first = slot_from(start_s, self.period_s)
         self.count = slot_from(start_s + MINUTE_S, self.period_s) - self.first
-        entries, values = self.entries, self.values
-        start = self.first % self.capacity
-        for index in range(self.count):
-            values[index] = entries[start + index] >> 5
+        self.read(self.first, self.count, self.values)

@@ -23,6 +23,9 @@ _FEASIBLE = const(2)
 _TOO_FEW = const(3)
 _VERDICT_BITS = (0, SPIKE, FEASIBLE, SPIKE << NOT_RUN)
 _SMALL_SAMPLE_MILLI = (1363, 1206, 1200, 1140, 1129, 1107)  # b for n = 4 to 9
+# Scratch space for one minute, which every channel shares.
+_LEAVING = filled(60, 0)
+_CENTRES = filled(60, 0)
 
 
 def _deviation(keys: "array[int]", low: int, end: int, median2: int, rank: int) -> int:
@@ -54,19 +57,21 @@ class Spike(Test):
         self._next: int | None = None
 
     def advance(self, series: "Series", end: int) -> None:
-        entries, capacity, values, first = series.entries, series.capacity, series.values, series.first
+        tags, capacity, values, first = series.tags, series.capacity, series.values, series.first
         keys, window, count, missing = self._keys, self.window, self._count, MISSING
         half, least_values, sure_pass = window >> 1, self._least_values, self._sure_pass
-        for slot in range(first, end):
-            new = values[slot - first] - missing
-            old = (entries[(slot - window) % capacity] >> 5) - missing
+        leaving, centres = _LEAVING, _CENTRES
+        series.read(first - window, end - first, leaving)
+        series.read(first - half, end - first, centres)
+        for index in range(end - first):
+            new = values[index] - missing
+            old = leaving[index] - missing
             if new != old:
                 replace(keys, window, old, new)
                 count += (old == 0) - (new == 0)
-            centre = (slot - half) % capacity
-            key = (entries[centre] >> 5) - missing
+            key = centres[index] - missing
             if count < least_values:
-                entries[centre] |= _TOO_FEW
+                tags[(first + index - half) % capacity] |= _TOO_FEW
             elif key:
                 low = window - count
                 median2 = keys[low + ((count - 1) >> 1)] + keys[low + (count >> 1)]
@@ -77,7 +82,7 @@ class Spike(Test):
                     distance2 > sure_pass * (median2 - 2 * keys[quartile])
                     or distance2 > sure_pass * (2 * keys[quartile + ((count + 1) >> 1)] - median2)
                 ) and self._is_outlier(count, median2, distance2):
-                    self._add_outlier(series, centre)
+                    self._add_outlier(series, (first + index - half) % capacity)
                     continue
             self._outliers = 0
         self._count = count
@@ -97,10 +102,10 @@ class Spike(Test):
 
     def _add_outlier(self, series: "Series", centre: int) -> None:
         self._outliers += 1
-        series.entries[centre] |= _OUTLIER if self._outliers < self._run_length else _FEASIBLE
+        series.tags[centre] |= _OUTLIER if self._outliers < self._run_length else _FEASIBLE
         if self._outliers == self._run_length:
             for back in range(1, self._run_length):
-                series.entries[(centre - back) % series.capacity] ^= _OUTLIER | _FEASIBLE
+                series.tags[(centre - back) % series.capacity] ^= _OUTLIER | _FEASIBLE
 
     def decided(self, series: "Series") -> int:
         if self._next is None:
@@ -108,9 +113,9 @@ class Spike(Test):
         return self._next - (self._outliers if self._outliers < self._run_length else 0)
 
     def mark(self, series: "Series", words: "array[int]") -> None:
-        entries, start = series.entries, series.first % series.capacity
+        tags, start = series.tags, series.first % series.capacity
         known = self.decided(series) - series.first
         for index in range(series.count):
-            verdict = entries[start + index] & 3 if index < known else _TOO_FEW
+            verdict = tags[start + index] & 3 if index < known else _TOO_FEW
             if verdict:
                 words[index] |= _VERDICT_BITS[verdict]

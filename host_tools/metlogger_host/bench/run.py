@@ -42,14 +42,18 @@ def install_note(installed_unix_s: int, wait_until_then: bool) -> bytes:
     return b"%d %d %d\n" % (firmware_id(), installed_unix_s - UNIX_EPOCH_S, wait_until_then)
 
 
+def serial_emulator_options(sensor: Hmp155 | Ptb330) -> dict[str, Any]:
+    """A FORM named in the station file is the sensor's already; the logger's own has yet to be set."""
+    mode = "stop" if sensor.address is None else "poll"
+    return {"address": sensor.address, "form": sensor.form and form_of(sensor), "mode": mode}
+
+
 def scenario_of(compiled: Compiled, folder: Path, span: Span, settings: BenchSettings) -> dict[str, Any]:
     sensors = []
     for entry, (name, sensor) in zip(compiled.settings["sensors"], compiled.station.sensors.items(), strict=True):
         emulator: dict[str, Any] = {}
         if isinstance(sensor, Hmp155 | Ptb330):
-            # A FORM named in the station file is the sensor's already; the logger's own has yet to be set.
-            emulator = {"address": sensor.address, "form": sensor.form and form_of(sensor)}
-            emulator["mode"] = "stop" if sensor.address is None else "poll"
+            emulator = serial_emulator_options(sensor)
         elif isinstance(sensor, Prt):
             gain = 16 if sensor.adc == "ads1220" else 1
             emulator = {"reference_microohm": round(exact(sensor.full_scale_ohm) * gain * 10**6)}

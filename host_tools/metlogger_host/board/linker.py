@@ -199,6 +199,7 @@ class Linker:
                 bodies.setdefault(bundle, []).append(statement)
                 header = headers.setdefault(bundle, set())
                 header |= {ast.unparse(line) for line in self._modules[name].foreign_imports}
+                header |= {f"from {PACKAGE}.{NATIVE} import {use[1]}" for use in uses if use[0] == NATIVE}
                 if bundle != CORE:
                     from_core = ["load_", *(self._global(use) for use in uses if self._bundles[use[0]] == CORE)]
                     header |= {f"from {PACKAGE} import {imported}" for imported in from_core}
@@ -235,7 +236,7 @@ class _Rewriter(ast.NodeTransformer):
             return ast.parse(f"({linker._constants[symbol]})", mode="eval").body
         self.uses.add(symbol)
         bundle = linker._bundles[symbol[0]]
-        if bundle in (CORE, linker._bundles[self._module]):
+        if bundle in (CORE, NATIVE, linker._bundles[self._module]):
             return ast.Name(linker._global(symbol), context)
         return ast.parse(f"load_({bundle!r}).{linker._global(symbol)}", mode="eval").body
 
@@ -278,6 +279,13 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     visit_FunctionDef = visit_Lambda = visit_DictComp = visit_ListComp = visit_GeneratorExp = _visit_scope
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.targets[0], ast.Tuple) and isinstance(node.value, ast.Tuple):
+            # With the brackets that `unparse` would add, MicroPython builds the tuple on the heap.
+            node.value = ast.Name(", ".join(ast.unparse(part) for part in node.value.elts))
+        return node
 
     def visit_arg(self, node: ast.arg) -> ast.arg:
         return ast.arg(self._locals[node.arg])

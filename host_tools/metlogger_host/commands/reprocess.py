@@ -1,0 +1,99 @@
+import argparse
+import multiprocessing
+import os
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from metlogger.storage import frames
+from metlogger.timebase import UNIX_EPOCH_S
+from metlogger_host.bundled import firmware_id
+from metlogger_host.data import reprocessing
+from metlogger_host.data.health import write_health
+from metlogger_host.data.publishing import check_target, publish
+from metlogger_host.data.segments import Archive, open_archives
+from metlogger_host.data.slot_report import SlotReport
+from metlogger_host.data.table_writer import TableWriter
+from metlogger_host.errors import InputError, note
+from metlogger_host.folder import RAW, STATION_FILE, check_format
+from metlogger_host.progress import progress_bar
+from metlogger_host.station import load_station
+from metlogger_host.station.compiler import Compiled, compile_station
+from metlogger_host.times import time_argument
+
+_LONGEST_PIECE = 300
+_SHORTEST_PIECE = 2 * reprocessing.OVERLAP_SEGMENTS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that replay or pull wrote")
+    parser.add_argument("--config", type=Path, required=True, metavar="STATION.toml")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--slots", type=time_argument, nargs=2, metavar=("FROM", "TO"), help="also write every slot's value and flags")
+    parser.add_argument("--finish", action="store_true", help="also write the rows that still wait for their flags")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="default: all cores")
+
+
+def _check_use(args: argparse.Namespace) -> None:
+    check_format(args.folder)
+    source, out = args.folder.resolve(), args.out.resolve()
+    if out == source or out.is_relative_to(source / RAW):
+        raise InputError.at(args.out, None, "reprocess never overwrites its input; name another folder")
+    if args.slots and args.slots[0] >= args.slots[1]:
+        raise InputError("--slots: TO must come after FROM")
+    if not 1 <= args.jobs <= 1024:
+        raise InputError("--jobs must be from 1 to 1024")
+
+
+def _whole_journal(args: argparse.Namespace, archive: Archive, compiled: Compiled) -> reprocessing.Piece:
+    segments = [(segment, header.station_number) for segment, header in archive.readable(frames.RAW)]
+    sensors = {
+        number: reprocessing.map_onto(archive.settings[number], compiled.settings, str(args.config))
+        for number in {number for _, number in segments}
+    }
+    if len(sensors) > 1:
+        note(f"the journal was recorded under {len(sensors)} station files; {args.config} now applies to all of it")
+    slots_s = args.slots and (args.slots[0] - UNIX_EPOCH_S, args.slots[1] - UNIX_EPOCH_S)
+    return reprocessing.Piece(segments, sensors, slots_s, args.finish)
+
+
+def run(args: argparse.Namespace) -> int:
+    _check_use(args)
+    compiled = compile_station(load_station(args.config))
+    check_target(args.out, "reprocess", compiled.station)
+    archives = open_archives(args.folder / RAW)
+    journals = [piece for archive in archives if (piece := _whole_journal(args, archive, compiled)).segments]
+    if not journals:
+        raise InputError.at(args.folder, None, "it holds no raw journal; pull again without --tables-only")
+    recorded = {s["name"].casefold() for a in archives for settings in a.settings.values() for s in settings["sensors"]}
+    for name in compiled.station.sensors:
+        if name.casefold() not in recorded:
+            raise InputError.at(args.config, None, f"sensors.{name}: the journal has only {', '.join(sorted(recorded))}")
+    row_count = slot_count = 0
+    with (
+        tempfile.TemporaryDirectory(prefix="metlogger-") as scratch,
+        ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool,
+        progress_bar("reprocess", sum(len(journal.segments) for journal in journals)) as bar,
+    ):
+        made = Path(scratch)
+        writer = TableWriter(made, [compiled.settings])
+        with SlotReport(made, compiled.settings["sensors"]) as slots:
+            for journal in journals:
+                size = max(_SHORTEST_PIECE, min(_LONGEST_PIECE, len(journal.segments) // args.jobs))
+                for rows in reprocessing.reprocess(journal, pool, args.jobs, size):
+                    for row in rows:
+                        if row.window == reprocessing.SLOTS:
+                            slots.add(row)
+                            slot_count += len(row.content[1])
+                        else:
+                            writer.add(id(journal), compiled.settings, firmware_id(), row.window, row.payload())
+                            row_count += 1
+                    bar.update(min(size, bar.total - bar.n))
+        writer.close()
+        write_health(archives, made)
+        (made / STATION_FILE).write_bytes(compiled.station.text.encode())
+        publish(made, args.out, "reprocess", compiled.station)
+    if args.slots and not slot_count:
+        note("no final slot lies in the period of --slots")
+    print(f"{row_count:,} rows" + f" and {slot_count:,} slots" * bool(args.slots) + f" are in {args.out}")
+    return 0

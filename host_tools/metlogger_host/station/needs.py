@@ -1,0 +1,100 @@
+"""What a station needs of a board's heap and storage. docs/performance.md holds these against measurements."""
+
+from dataclasses import dataclass
+
+from metlogger.engine import Engine
+from metlogger.quality.persistence import Persistence
+from metlogger.quality.spike import Spike
+from metlogger.storage.flash import RESERVE_BYTES
+from metlogger.storage.frames import SEGMENT_BYTES
+from metlogger_host.station.compiler import Compiled
+from metlogger_host.station.loading import station_error
+
+# Bytes on a 32-bit board: the code and buffers that every station has, then each kind's code, once.
+_BASE_BYTES = 64_000
+_CODE_BYTES = {"hmp155": 5500, "prt": 4500, "ptb330": 4000, "ptb330_reduced": 8000, "tipping_bucket": 4500, "ysi": 2500}
+_SERIAL_CODE_BYTES = 9000
+_BYTES_A_PORT = 2500
+_BYTES_A_SENSOR = 2200
+_BYTES_A_CHANNEL = 1900
+_BYTES_A_WAITING_ROW = 450
+# With less free, collections come so often that they cost scans.
+HEADROOM_BYTES = 20 * 1024
+
+# Stored bytes a second and a row, rounded up from generated weather.
+_RAW_BYTES_A_READING = {"hmp155": 5.2, "prt": 3.2, "ptb330": 4.5, "tipping_bucket": 0.8, "ysi": 4.5}
+_RAW_BYTES_A_SECOND = 2.0
+_ROW_BYTES = {"hmp155": 86, "prt": 42, "ptb330": 52, "ptb330_reduced": 66, "tipping_bucket": 33, "ysi": 38}
+_FIRMWARE_BYTES = 96 * 1024
+
+
+def heap_bytes(compiled: Compiled) -> int:
+    """The peak, code included. The rings are those of the real engine, built here."""
+    settings = compiled.settings
+    engine = Engine(0, (0, 0), lambda *row: None)
+    for _ in engine.build(settings["sensors"]):
+        pass
+    ports = len(settings["board"]["serial"]) + bool(settings["rtu"])
+    total = _BASE_BYTES + _SERIAL_CODE_BYTES * bool(settings["board"]["serial"]) + _BYTES_A_PORT * ports
+    total += sum(_CODE_BYTES[kind] for kind in {sensor["product"]["kind"] for sensor in settings["sensors"]})
+    for product in engine.products:
+        channels = [quantity.channel for quantity in product.quantities]
+        if reduced := getattr(product, "reduced", None):
+            channels.append(reduced.channel)
+            total += 3 * reduced.channel.series.capacity + _BYTES_A_WAITING_ROW * (reduced.channel.delay_s // 60 + 3)
+        total += _BYTES_A_SENSOR
+        for channel in channels:
+            series = channel.series
+            minutes = series.capacity // len(series.values)
+            total += _BYTES_A_CHANNEL + 3 * series.capacity + 4 * minutes + 12 * len(series.values)
+            total += sum(4 * test.window for test in channel.tests if isinstance(test, Spike))
+            total += sum(16 * test.queue_size for test in channel.tests if isinstance(test, Persistence))
+    return total
+
+
+@dataclass(frozen=True)
+class Storage:
+    raw_bytes_a_day: float
+    minute_bytes_a_day: float
+    half_hour_bytes_a_day: float
+    flash_bytes: float
+
+    @property
+    def bytes_a_day(self) -> float:
+        return self.raw_bytes_a_day + self.minute_bytes_a_day + self.half_hour_bytes_a_day
+
+    def card_days(self, card_bytes: int) -> float:
+        """Each 16 KiB segment takes a whole cluster, which on most cards is 32 KiB."""
+        return card_bytes / (2 * self.bytes_a_day)
+
+    def flash_days(self) -> tuple[float, float, float]:
+        """Without a card: how long until raw readings, 1-minute rows and 30-minute rows begin to go."""
+        for_rows = max(0.0, self.flash_bytes - self.raw_bytes_a_day / 8 - 2 * SEGMENT_BYTES)
+        return (
+            self.flash_bytes / self.bytes_a_day,
+            for_rows / (self.minute_bytes_a_day + self.half_hour_bytes_a_day),
+            max(0.0, for_rows - 2 * SEGMENT_BYTES) / self.half_hour_bytes_a_day,
+        )
+
+
+def storage(compiled: Compiled) -> Storage:
+    sensors = compiled.settings["sensors"]
+    raw = _RAW_BYTES_A_SECOND + sum(_RAW_BYTES_A_READING[s["type"]] / s["product"]["period_s"] for s in sensors)
+    rows = sum(_ROW_BYTES[sensor["product"]["kind"]] for sensor in sensors)
+    flash_bytes = 1024 * compiled.profile.filesystem_kib - RESERVE_BYTES - 2 * _FIRMWARE_BYTES - 5 * SEGMENT_BYTES
+    return Storage(86400 * raw, 1440 * rows, 48 * 1.2 * rows, flash_bytes)
+
+
+def require_fit(compiled: Compiled) -> None:
+    """Refuse a station that this board cannot wire or hold."""
+    problems = list(compiled.wiring.problems)
+    needed, profile = heap_bytes(compiled) + HEADROOM_BYTES, compiled.profile
+    if needed > 1024 * profile.heap_kib:
+        cause = (
+            f"the station needs {needed // 1024} KiB of heap, working room included, and a {profile.title} has "
+            f'{profile.heap_kib}; use a larger board (board = "pico2"), raise a period_s, or shorten a '
+            "persistence time or a spike window"
+        )
+        problems.append((("station", "board"), cause))
+    if problems:
+        raise station_error(compiled.station, problems)
