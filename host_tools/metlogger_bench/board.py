@@ -177,8 +177,7 @@ class Board:
             self.rig.card.lose_power(self.random(SECTOR))
             self.reset_cause = POWER_ON_RESET
             if self.running:
-                self.halt()
-                raise PowerCut
+                self._unwind(PowerCut())
 
     def start(self) -> None:
         self.boots += 1
@@ -205,9 +204,13 @@ class Board:
                 self.set_level(self.net(direction), 0)
 
     def reset(self) -> None:
-        self.halt()
         self.reset_cause = WATCHDOG_RESET  # as on an rp2, where every reset goes through the watchdog
-        raise Reset
+        self._unwind(Reset())
+
+    def _unwind(self, cause: BaseException) -> None:
+        self.halt()
+        self.timeline.unwinding = cause
+        raise cause
 
     def arm_watchdog(self, timeout_ms: int) -> None:
         self._watchdog_us = timeout_ms * 1000

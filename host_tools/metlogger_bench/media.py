@@ -55,6 +55,8 @@ class NorFlash:
         return 0
 
     def writeblocks(self, block: int, buffer: bytearray, offset: int = 0) -> int:
+        if not self.alive:
+            return -5  # at once: a finaliser calls this with the heap locked
         return self._change(block * FLASH_BLOCK + offset, buffer, _PROGRAM_US_A_PAGE * (len(buffer) // 256 or 1))
 
     def ioctl(self, operation: int, argument: int) -> int:

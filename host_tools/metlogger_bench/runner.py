@@ -113,13 +113,16 @@ class Runner:
         gc.collect()  # the finalisers of the last boot's files run while their devices are dead
         board.start()
         self.console.received = b""
-        self.files.mount_flash(board.flash)
         if not self.path:
             self.forget_firmware()
         try:
+            self.files.mount_flash(board.flash)
             self.run_main()
         except KeyboardInterrupt:
             pass
+        except OSError:
+            if not self.timeline.unwinding:
+                raise
         self.after_interrupt()
 
     def run(self) -> None:
@@ -135,6 +138,8 @@ class Runner:
             except Reset:
                 if self.inputs.finishing and watchdog_resets == board.watchdog_resets:
                     return
+            finally:
+                timeline.unwinding = None
 
     def report_progress(self, _: None) -> None:
         print("progress", self.timeline.now_us // 1000)

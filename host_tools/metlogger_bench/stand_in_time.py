@@ -10,6 +10,8 @@ offset_ms = (1 << 30) - 100000
 
 
 def ticks_ms() -> int:
+    if timeline.unwinding:
+        raise timeline.unwinding
     return (timeline.now_us // 1000 + offset_ms) & 0x3FFFFFFF
 
 

@@ -31,6 +31,8 @@ class Timeline:
         self.next_us = NEVER
         self._queue: list[tuple[int, int, Callable[[Any], None], Any]] = []
         self._order = 0
+        # The power cut or reset that is unwinding the firmware. A failing `close` can displace it on the way.
+        self.unwinding: BaseException | None = None
 
     def at(self, time_us: int, action: "Callable[[Any], None]", argument: "Any" = None) -> None:
         self._order += 1
@@ -38,6 +40,8 @@ class Timeline:
         self.next_us = self._queue[0][0]
 
     def advance(self, duration_us: int) -> None:
+        if self.unwinding:
+            raise self.unwinding
         end_us = self.now_us + duration_us
         queue = self._queue
         while self.next_us <= end_us:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 # A payload ends on these seconds, which bounds what a power cut costs with a card.
 FLUSH_EVERY_S = 8
+LONGEST_LOSS_WITHOUT_CARD_S = 120
 _HEAD = const(6)
 
 

@@ -7,6 +7,7 @@ card out; a card that comes back is given what it missed.
 from metlogger.compat import const
 from metlogger.storage import card as cards
 from metlogger.storage import frames
+from metlogger.storage.journal import LONGEST_LOSS_WITHOUT_CARD_S
 from metlogger.storage.stream import RowStream, Stream
 
 TYPE_CHECKING = False
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 
     Job = Iterator[bool | None]
 
-FLASH_EVERY_S = 120
+# Less the seconds that a journal frame gathers, and a wait for a quiet moment.
+_TO_FLASH_EVERY_S = LONGEST_LOSS_WITHOUT_CARD_S - 16
 _ROWS_TO_FLASH_EVERY_S = const(600)
 _LOOK_FOR_CARD_EVERY_S = const(5)
 _RETRY_BAD_CARD_EVERY_S = const(60)
@@ -75,7 +77,7 @@ class Store:
                 yield from self.flush(frames.EVENTS)
                 self.flush_wanted = False
             for stream in self.streams:
-                if stream.waiting_s >= (_ROWS_TO_FLASH_EVERY_S if stream in self.rows else FLASH_EVERY_S - 12):
+                if stream.waiting_s >= (_ROWS_TO_FLASH_EVERY_S if stream in self.rows else _TO_FLASH_EVERY_S):
                     yield from self.flush(stream.index)
             if self.card and self.card.state != cards.OK and self._card_wait_s <= 0:
                 self.mount_card()

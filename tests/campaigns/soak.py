@@ -1,0 +1,86 @@
+"""The standard station through random faults: python -m tests.campaigns.soak [DAYS]"""
+
+import heapq
+import random
+import sys
+import tempfile
+from pathlib import Path
+
+from metlogger_host.bench.feed import WARM_UP_S
+from metlogger_host.bench.replay import replay
+from metlogger_host.bench.run import BenchSettings
+from metlogger_host.station import parse_station
+from metlogger_host.station.compiler import compile_station
+from metlogger_host.times import format_unix
+from metlogger_host.traces import faults
+from metlogger_host.traces.generation import generate
+from metlogger_host.traces.text import write_trace
+from tests import bench
+from tests.bench import START_S
+from tests.benchmarks.stations import standard_text
+
+
+def hardware_faults(source, duration_s):
+    """Besides simulate's: cuts inside writes, and bad cards. No cut comes while the card is unwell."""
+    for cycle_s in range(START_S, START_S + duration_s - 3600, faults.CYCLE_S):
+        begin_s = cycle_s + source.randrange(60, 600)
+        if source.random() < 0.5:
+            yield 1000 * begin_s, "card", source.choice(["slow", "failing", "lying", "noisy", "hung"])
+            yield 1000 * (begin_s + 300), "card", "healthy"
+            yield 1000 * (begin_s + 301), "card", "inserted"
+        else:
+            yield 1000 * begin_s, "logger", f"cut in write {source.randint(1, 9)}"
+            yield 1000 * (begin_s + 90), "logger", "power on"
+
+
+def soak(duration_s, seed=1):
+    source, station = random.Random(seed), parse_station(standard_text())
+    planned = faults.schedule(station, list(faults.KINDS), START_S, duration_s, seed)
+    no_card = [(fault.start_s - 20, fault.end_s + 20) for fault in planned if fault.kind == "card"]
+    planned = [f for f in planned if f.kind != "power" or not any(a < f.start_s < b for a, b in no_card)]
+    tips_s, boots_s, opened_ms = [], [], 0
+
+    def watched(events):
+        nonlocal opened_ms
+        for unix_ms, name, payload in events:
+            if name == "rain" and payload == "closed" and opened_ms is not None and unix_ms - opened_ms >= 50:
+                tips_s.append(unix_ms / 1000)
+            opened_ms = opened_ms if name != "rain" else unix_ms if payload == "open" else None
+            boots_s.extend([unix_ms / 1000] * (payload == "power on"))
+            yield unix_ms, name, payload
+
+    events = heapq.merge(generate(station, START_S, duration_s, planned, seed), hardware_faults(source, duration_s), key=lambda event: event[0])
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_trace(folder / "trace", watched(events))
+        settings = BenchSettings(bench.interpreter(), linked=True, heap_kib=2048, options={"seed": seed})
+        run = bench.Run(folder / "out", replay(folder / "trace", compile_station(station), folder / "out", settings))
+        assert not run.events("task_error") and not run.observed["watchdog_resets"]
+        for sensor in station.sensors:
+            for window_min in (1, 30):
+                stamps = [format_unix(start_s) for start_s in range(START_S, START_S + duration_s, 60 * window_min)]
+                assert run.column(sensor, "startDateTime", window_min) == stamps
+        cuts_s = [START_S - WARM_UP_S + at_ms / 1000 for at_ms in run.observed["cuts_ms"]]
+        off = [(cut_s, min(boot_s for boot_s in boots_s if boot_s > cut_s)) for cut_s in cuts_s]
+        fell = sum(not any(cut_s <= at < boot_s for cut_s, boot_s in off) for at in tips_s)
+        at_risk = sum(any(cut_s - 10 <= at < cut_s for cut_s in cuts_s) for at in tips_s)
+        counted = [sum(int(tips or 0) for tips in run.column("rain", "secPrecipNumTips", w)) for w in (1, 30)]
+        assert fell - at_risk <= counted[0] == counted[1] <= fell, (fell, at_risk, counted)
+        status = bench.read_csv(run.out / "status.csv")
+        free = sorted((row["dateTime"], int(row["free_heap_bytes"])) for row in status if int(row["uptime_s"]) > 900)
+        quarter = max(1, len(free) // 4)
+        first, last = (sorted(size for _, size in part)[quarter // 2] for part in (free[:quarter], free[-quarter:]))
+        assert first - last < 8192, (first, last)
+        stored = sum(path.stat().st_size for path in (run.out / "raw").rglob("*.*"))
+    erases = run.observed["erases"]
+    return (
+        f"{duration_s / 86400:g} days, {len(planned)} planned faults, {len(cuts_s)} cuts: every row once; "
+        f"{counted[0]} of {fell} tips counted, with {at_risk} in the 10 s before a cut; "
+        f"median free heap {first} B in the first quarter and {last} B in the last; "
+        f"most skipped scans in one boot {max(int(row['skipped_scans']) for row in status)}; {stored:,} B stored; "
+        f"{sum(erases):,} erases, at most {max(erases)} of one block"
+    )
+
+
+if __name__ == "__main__":
+    print(soak(round(86400 * float(sys.argv[1] if sys.argv[1:] else 30))))
