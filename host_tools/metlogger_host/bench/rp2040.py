@@ -131,6 +131,9 @@ class EmulatedPico:
         self.received = bytearray()
         self._to_send: deque[int] = deque()
         self._device.cdc.on_serial_data = self.received.extend
+        self._hand_to_usb = mcu.usb_ctrl.on_endpoint_read
+        self._held_read: tuple[int, int] | None = None
+        mcu.usb_ctrl.on_endpoint_read = self._hold_empty_read
         mcu.core.pc = 0x10000000
         self._device.simulator.stopped = False
 
@@ -139,7 +142,7 @@ class EmulatedPico:
         outputs = {gpio for devices in rig.spi.values() for gpio in devices}
         outputs |= {direction for _, direction in rig.lines.values() if direction is not None}
         for gpio in outputs:
-            mcu.gpio[gpio].add_listener(lambda state, _, net=board.net(gpio): board.set_level(net, int(state != 0)))
+            mcu.gpio[gpio].add_listener(lambda state, _, gpio=gpio: board.set_level(board.net(gpio), int(state != 0)))
         switches = [sensor["driver"].get("pin") for sensor in scenario["sensors"]]
         for gpio in filter(None, [scenario["board"]["stop"], *switches]):
             mcu.gpio[gpio].set_input_value(True)
@@ -150,6 +153,12 @@ class EmulatedPico:
             mcu.spi[number].on_transmit = lambda byte, number=number: self._exchange(number, byte)
         _I2c(mcu.i2c[scenario["board"]["rtc"][0]], rig.rtc)
         mcu.adc.on_adc_read = lambda channel: self.time.at(self.time.now_us + 2, self._convert, 26 + channel)
+
+    def _hold_empty_read(self, endpoint: int, size: int) -> None:
+        """rp2040py answers a read at once with an empty packet, so the processor never sleeps. A host waits."""
+        self._held_read = (endpoint, size) if endpoint and not self._device.cdc.tx_fifo.item_count else None
+        if not self._held_read:
+            self._hand_to_usb(endpoint, size)
 
     def _exchange(self, bus: int, byte: int) -> None:
         device = self.board.selected.get(bus)
@@ -170,6 +179,8 @@ class EmulatedPico:
         cdc, simulator = self._device.cdc, self._device.simulator
         while self._to_send and cdc.tx_fifo.item_count < _USB_BUFFER:
             cdc.send_serial_byte(self._to_send.popleft())
+        if self._held_read and cdc.tx_fifo.item_count:
+            self._hold_empty_read(*self._held_read)
         alarm = self.mcu.clock.create_alarm(simulator.stop)
         alarm.schedule(1000 * longest_us)
         simulator.stopped = False

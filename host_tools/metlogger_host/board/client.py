@@ -12,13 +12,12 @@ import minimalmodbus
 
 from metlogger.service import modbus
 from metlogger.storage import frames, station_file
-from metlogger_host.board.ports import CONSOLE_BAUD, add_port_argument, find_board, open_port, parse_framing
+from metlogger_host.board.ports import CONSOLE_BAUD, add_port_argument, find_board, open_port, parse_framing, seconds_argument
 from metlogger_host.data.segments import whole_frames
 from metlogger_host.errors import DeviceError
 
 CHUNK_BYTES = 240
 _TRIES = 4
-_TIMEOUT_S = 2.0
 _FILE_NUMBERS = 65535
 _MOST_VALUES = 62
 
@@ -166,6 +165,7 @@ class Logger:
 
 def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
+    parser.add_argument("--timeout", type=seconds_argument, default=2, metavar="SECONDS", help="for each reply")
     parser.add_argument(
         "--rtu",
         type=int,
@@ -182,9 +182,9 @@ def add_connection_arguments(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def connect(args: argparse.Namespace) -> Iterator[Logger]:
     line = (
-        (CONSOLE_BAUD, _TIMEOUT_S)
+        (CONSOLE_BAUD, args.timeout)
         if args.rtu is None
-        else (args.baud, _TIMEOUT_S + 2800 / max(1, args.baud), args.framing)
+        else (args.baud, args.timeout + 2800 / max(1, args.baud), args.framing)
     )
     with open_port(find_board(args.port), *line) as port:
         yield Logger(port, args.rtu)

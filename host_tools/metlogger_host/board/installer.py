@@ -75,7 +75,7 @@ class Installer:
     def _repl(self) -> Iterator[None]:
         open_port(self._port, CONSOLE_BAUD, 1).close()  # for its advice
         try:
-            self._transport = SerialTransport(self._port, CONSOLE_BAUD, timeout=10)
+            self._transport = SerialTransport(self._port, CONSOLE_BAUD, timeout=self._patience_s / 6)
             try:
                 self._interrupt()
                 yield
@@ -162,7 +162,7 @@ class Installer:
         while True:
             time.sleep(0.3)
             try:
-                with open_port(self._port, CONSOLE_BAUD, 1) as port:
+                with open_port(self._port, CONSOLE_BAUD, self._patience_s / 60) as port:
                     identity = Logger(port, None, tries=1).identity()
                     if (identity.firmware_id, identity.station_id, identity.is_logging) == wanted:
                         port.timeout = self._patience_s / 10

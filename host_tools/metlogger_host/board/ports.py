@@ -42,6 +42,12 @@ def parse_framing(text: str) -> tuple[int, str, int]:
     return int(text[0]), text[1].upper(), int(text[2])
 
 
+def seconds_argument(text: str) -> float:
+    if not 0 < float(text) <= 86400:
+        raise argparse.ArgumentTypeError("a time-out is more than 0 and at most 86400 seconds")
+    return float(text)
+
+
 def _is_pty(port: str) -> bool:
     return os.path.realpath(port).startswith(("/dev/pts/", "/dev/ttys"))
 

@@ -3,7 +3,7 @@ import time
 from pathlib import Path
 
 from metlogger_host.board.installer import Installer
-from metlogger_host.board.ports import add_port_argument, find_board
+from metlogger_host.board.ports import add_port_argument, find_board, seconds_argument
 from metlogger_host.board.status_text import advice, read_health
 from metlogger_host.errors import DeviceError, InputError
 from metlogger_host.station import load_station
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_port_argument(parser)
     parser.add_argument("--keep-clock", action="store_true", help="do not set the clock from this computer")
     parser.add_argument(
-        "--timeout", type=float, default=60, metavar="SECONDS", help="how long the board may take to start"
+        "--timeout", type=seconds_argument, default=60, metavar="SECONDS", help="how long the board may take to start"
     )
 
 
