@@ -81,6 +81,8 @@ class Board:
         self.pwm_base = scenario["board"].get("pwm_base", 0)
         self.rig = Rig(timeline, scenario)
         self.rig.card.on_access = self.on_block_access
+        # What a UART with no sensor is wired to: the RTU port of a live run, or else nothing.
+        self.spare_line: Any = options.get("rtu_line") or SerialLine(timeline, 573, False, False)
         self.nets: dict[int, Net] = {}
         self.selected: dict[int, Any] = {}
         for bus, devices in self.rig.spi.items():

@@ -55,7 +55,7 @@ def heap_unlock() -> None:
 
 class UART:
     def __init__(self, number: int, baudrate: int, rxbuf: int = 256, **settings: "Any") -> None:
-        self._line = board.rig.lines[number][0] if number in board.rig.lines else board.options["rtu_line"]
+        self._line = board.rig.lines[number][0] if number in board.rig.lines else board.spare_line
         self._line.to_board = self._arrive
         self._capacity = rxbuf + _UART_FIFO
         # Bytes on their way, each run with the time at which its first starts.

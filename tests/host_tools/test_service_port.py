@@ -1,5 +1,6 @@
 """The running firmware, read over ptys by minimalmodbus, pymodbus and our own commands."""
 
+import itertools
 import json
 import random
 import shutil
@@ -108,7 +109,7 @@ def files_of(folder):
 
 
 def test_an_interrupted_pull_resumes_to_the_files_of_a_replay(tmp_path, monkeypatch):
-    text, events = bench.station_text(SENSORS), [event for event in EVENTS if event[0] < 1860]
+    text, events = bench.station_text(SENSORS), [event for event in EVENTS if event[0] < 1860 and event[1] != "logger"]
     replayed = bench.run(tmp_path / "replay", text, events)
     # Stopped and started again with the switch closed, it stores nothing more, so two pulls can be compared.
     stopped = [*events, (1859.999, "logger", "stop switch closed"), (9000, "card", "healthy")]
@@ -130,7 +131,9 @@ def test_an_interrupted_pull_resumes_to_the_files_of_a_replay(tmp_path, monkeypa
         assert codes.count(130) >= 2
         assert files_of(tmp_path / "resumed") == files_of(tmp_path / "whole")
         monkeypatch.undo()
-        assert metlogger("pull", "--port", board.console, "--out", tmp_path / "resumed").out.startswith("0 new bytes")
+        said = metlogger("pull", "--port", board.console, "--out", tmp_path / "resumed").out.splitlines()
+        assert "no card in use" in said[0]
+        assert said[1].startswith("0 new bytes")
     pulled, wanted = files_of(tmp_path / "whole"), files_of(replayed.out)
     tables = [name for name in wanted if name.endswith(("min.csv", ".toml"))]
     assert len(tables) == 6
@@ -142,6 +145,7 @@ def test_pull_while_logging_is_incremental_and_may_leave_the_journal_for_later(b
     assert not list(tmp_path.rglob("*.RAW"))
     rows = bench.read_csv(tmp_path / "rh_1min.csv")
     assert len(rows) >= 31
+    assert all(row["endDateTime"] == after["startDateTime"] for row, after in itertools.pairwise(rows))
     assert metlogger("pull", "--port", board.console, "--out", tmp_path).code == 0
     assert list(tmp_path.rglob("*.RAW"))
     assert bench.read_csv(tmp_path / "rh_1min.csv")[: len(rows)] == rows

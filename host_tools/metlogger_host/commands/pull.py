@@ -52,6 +52,11 @@ def _from_logger(args: argparse.Namespace) -> int:
         _check_one_station(args, {identity.logger_id})
         collector = Collector(logger, identity, args.out, not args.tables_only)
         collector.run()
+    if not identity.has_card:
+        print(
+            "ATTENTION: the logger has no card in use. Older data, and rows from just before a power cut, may be "
+            "only on the card; add them with --card"
+        )
     return collector.new_bytes
 
 
