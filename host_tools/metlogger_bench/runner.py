@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _PROGRESS_EVERY_US = 600 * 1000000
 _LONGEST_FINISH_US = 3600 * 1000000
+# With an empty path, MicroPython would pass over the stand-ins for its built-in modules.
+_BOARD_PATH = ["/lib"]
 
 
 class Overlay:
@@ -59,7 +61,7 @@ class Runner:
         self.inputs = Inputs(board, scenario, feed, self.files, self.console)
         self.path = [self.files.host_prefix + entry for entry in sys.path if entry.startswith(folder)]
         if "station.bin" not in installed:
-            self.path = []  # the firmware must come from its image, or not at all
+            self.path = list(_BOARD_PATH)  # the firmware must come from its image, or not at all
         if ON_MICROPYTHON:
             self.forget_firmware()
         self._install_stand_ins()
@@ -113,7 +115,7 @@ class Runner:
         gc.collect()  # the finalisers of the last boot's files run while their devices are dead
         board.start()
         self.console.received = b""
-        if not self.path:
+        if self.path == _BOARD_PATH:
             self.forget_firmware()
         try:
             self.files.mount_flash(board.flash)

@@ -77,8 +77,8 @@ STEPS = {
     "h.digest": OLD,
     "/main.new": OLD,
     "os.rename('/metlogger.new'": OLD,
-    "mount_image": NEW,
-    "set_clock": NEW,
+    "'installer'": NEW,
+    "boot.set_clock": NEW,
     "machine.reset": NEW,
 }
 

@@ -14,7 +14,8 @@ from metlogger_host.traces.events import LONGEST_READING_BYTES
 from metlogger_host.traces.text import HEADER, escape, format_line
 
 _POLL_AFTER_S = 0.05
-_REPLY_WITHIN_S = 0.5
+# Shared by the probes of a bus, so that silent ones cannot push the others into the next second.
+_ALL_REPLIES_WITHIN_S = 0.5
 _QUIET_S = 0.06
 # A prompt, turnaround noise, and the echo of our own poll.
 _BEFORE_READING = re.compile(rb"(?:[\0\r\n>\x7f\xff]|SEND(?: \d+)?\r)*")
@@ -27,13 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=float, default=float("inf"), help="by default, until Ctrl-C")
 
 
-def _poll(port: serial.Serial, address: int | None) -> bytes:
+def _poll(port: serial.Serial, address: int | None, timeout_s: float) -> bytes:
     """No setting is changed. A sensor in RUN mode ignores the poll, and its latest line is taken."""
     streamed = re.findall(rb"[^\r\n>][^\n]*\n", port.read(min(port.in_waiting, 4096)))
     if streamed:
         return bytes(streamed[-1])[:LONGEST_READING_BYTES]
     port.write(b"SEND\r" if address is None else b"SEND %d\r" % address)
-    data, deadline = b"", time.monotonic() + _REPLY_WITHIN_S
+    data, deadline = b"", time.monotonic() + timeout_s
     while len(data) < LONGEST_READING_BYTES:
         byte = port.read(1)
         data += byte
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     if args.out.exists():
         raise InputError.at(args.out, None, "it exists already and was left alone; name another file")
     count, end_s, last_s = 0, time.time() + args.seconds, 0
+    timeout_s = _ALL_REPLIES_WITHIN_S / len(sensors)
     with open_port(args.port, first.baud, _QUIET_S, parse_framing(first.framing)) as port:
         args.out.parent.mkdir(parents=True, exist_ok=True)
         opener = gzip.open if args.out.suffix == ".gz" else open
@@ -60,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
                 last_s = unix_s
                 for name, sensor in sensors.items():
                     try:
-                        reading = b"" if unix_s % sensor.period_s else _poll(port, sensor.address)
+                        reading = b"" if unix_s % sensor.period_s else _poll(port, sensor.address, timeout_s)
                     except OSError as error:
                         raise DeviceError(f"{args.port} was lost ({error}); {args.out} has {count} readings") from None
                     if reading:
