@@ -1,6 +1,7 @@
 """MicroPython's real littlefs and FAT on the bench's block devices."""
 
 import os
+from struct import pack
 
 import vfs
 
@@ -11,8 +12,35 @@ if TYPE_CHECKING:
     from typing import Any
 
     from metlogger_bench.board import Board
+    from metlogger_bench.media import Image
 
 HOST = "/host"
+_PARTITION_START = 8192
+_RESERVED_SECTORS = 32
+_FEWEST_CLUSTERS = 65526
+
+
+def format_fat32(image: "Image") -> None:
+    """A blank image, as a card is sold: one partition and two tables. MicroPython's mkfs would choose FAT16."""
+    sectors, cluster_sectors = image.size // 512 - _PARTITION_START, 64
+    while True:
+        table_sectors = sectors // cluster_sectors // 128 + 2
+        clusters = (sectors - _RESERVED_SECTORS - 2 * table_sectors) // cluster_sectors
+        if clusters >= _FEWEST_CLUSTERS:
+            break
+        if cluster_sectors == 1:
+            raise ValueError("the card is too small for FAT32")
+        cluster_sectors //= 2
+    boot = b"\xeb\x58\x90MSDOS5.0" + pack("<HBHBHHB", 512, cluster_sectors, _RESERVED_SECTORS, 2, 0, 0, 0xF8)
+    boot += pack("<HHHIIIHHIHH", 0, 63, 255, _PARTITION_START, sectors, table_sectors, 0, 0, 2, 1, 6)
+    boot += bytes(12) + b"\x80\0\x29\1\0\0\0NO NAME    FAT32   "
+    free_count = b"RRaA" + bytes(480) + b"rrAa" + pack("<II", clusters - 1, 2)
+    partitions = bytes(446) + b"\0\xfe\xff\xff\x0c\xfe\xff\xff" + pack("<II", _PARTITION_START, sectors)
+    for sector, content in ((-_PARTITION_START, partitions), (0, boot), (1, free_count), (6, boot), (7, free_count)):
+        image.write(512 * (_PARTITION_START + sector), content + bytes(510 - len(content)) + b"\x55\xaa")
+    for table in range(2):
+        sector = _PARTITION_START + _RESERVED_SECTORS + table * table_sectors
+        image.write(512 * sector, pack("<III", 0x0FFFFFF8, 0x0FFFFFFF, 0x0FFFFFFF))
 
 
 def _unmount(*points: str) -> None:
@@ -29,7 +57,7 @@ def _copy_tree(source: str, target: str) -> None:
         name = "/" + entry[0]
         if entry[1] == 0x4000 and not name.endswith(".BAD"):
             _copy_tree(source + name, target + name)
-        elif not name.endswith((".BAD", ".FIL")):
+        elif "." in name and not name.endswith((".BAD", ".FIL", ".")):  # a cut can leave half a name
             with open(source + name, "rb") as original, open(target + name, "wb") as copy:
                 copy.write(original.read())
 
@@ -43,7 +71,7 @@ class Filesystems:
         self.vfs: Any = vfs
         if not any(board.flash_image.read(0, 16) + board.flash_image.read(4096, 16)):
             vfs.VfsLfs2.mkfs(NorFlash(board, board.flash_image, False), progsize=256)
-            vfs.VfsFat.mkfs(board.rig.card_image)
+            format_fat32(board.rig.card_image)
         vfs.mount(vfs.VfsPosix("/"), HOST)
         self.mount_flash(NorFlash(board, board.flash_image, False))
 
