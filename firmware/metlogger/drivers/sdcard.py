@@ -47,13 +47,26 @@ class SdCard:
         self._crc = bytearray(2)
         self._blocks = self._address_shift = 0
 
+    def successor(self) -> "SdCard":
+        return SdCard(self._spi, self._cs, self._keep_sampling)
+
     def answers(self) -> bool:
         """Whether a card is in the socket. Leaves it needing `start`."""
         self._spi.init(baudrate=_START_BAUD, polarity=0, phase=0)
         self._cs(1)
         self._spi.write(b"\xff" * 10)
+        self._cs(0)
         try:
-            return any(self._command(0, 0) == _IDLE for _ in range(3))
+            # A reset in the middle of a write may damage the card, so this wait is not given up early.
+            began = ticks_ms()
+            while self._next_byte() != 0xFF and ticks_diff(ticks_ms(), began) < _BUSY_MS:
+                self._keep_sampling()
+                sleep_ms(1)
+            for _ in range(3):
+                answer = self._command(0, 0)
+                if answer == _IDLE:
+                    break
+            return answer != 0xFF
         finally:
             self._release()
 
@@ -122,7 +135,10 @@ class SdCard:
                 crc = (crc ^ 0x89 if crc & 0x80 else crc) << 1
         frame[5] = crc | 1
         self._cs(0)
-        self._next_byte()
+        # A busy card holds its output low, which would read as "no error". Some do so until their first reset.
+        began = ticks_ms()
+        while self._next_byte() != 0xFF and index:
+            self._wait(began, _BUSY_MS)
         self._spi.write(frame)
         for _ in range(10):
             answer = self._next_byte()
@@ -154,11 +170,8 @@ class SdCard:
         self._spi.write(buffer)
         self._spi.write(self._crc)
         accepted = self._next_byte() & 0x1F == 0x05
-        began = ticks_ms()
-        while self._next_byte() != 0xFF:
-            self._wait(began, _BUSY_MS)
-        # Errors in programming show only in the card's status.
-        if not accepted or self._command(13, 0) or self._next_byte():
+        # Errors in programming show only in the card's status, which reading also clears.
+        if self._command(13, 0) | self._next_byte() or not accepted:
             raise OSError(_EIO)
 
     def _transfer(self, writing: bool, block: int, buffer: bytearray) -> int:
@@ -175,7 +188,7 @@ class SdCard:
                         self._read(17, block, part)
                     break
                 except OSError as error:
-                    if not tries_left or error.errno != _EIO:
+                    if not tries_left or error.args[0] != _EIO:
                         return -_EIO
                 finally:
                     self._release()

@@ -68,12 +68,14 @@ class Card:
         self._root = "%s/%08X" % (MOUNT_POINT, logger_id)
         self.state = ABSENT
         self.free_mib = -1
-        self.dropped = 0
+        self.dropped = self._last_droppable = 0
         # One open file a stream, and one for reading: finding a file costs dozens of sector reads.
         self._files: dict[int, tuple[int, BinaryIO]] = {}
         self._emptied_folders: dict[int, int] = {}
 
     def mount(self) -> None:
+        # A file that failed to close tries again when it is collected. Its device must stay stopped.
+        self._device = self._device.successor()
         self._device.start()
         self.state = FAILING
         vfs.mount(vfs.VfsFat(self._device), MOUNT_POINT)
@@ -146,6 +148,8 @@ class Card:
         if self._files.get(slot, (-1,))[0] != segment:
             self._close(slot)
             yield from self._open(segment, source(segment, 0, 16))
+            if slot not in self._files:
+                return
         file = self._files[slot][1]
         compare = start == 0
         if compare:
@@ -167,6 +171,7 @@ class Card:
 
     def _open(self, segment: int, head: bytes) -> "Iterator[None]":
         path = self._path(segment)
+        self._last_droppable = max(self._last_droppable, (segment >> 3) - _KEPT_NEWEST)
         while True:
             try:
                 _make_folder(self._root)
@@ -181,8 +186,10 @@ class Card:
                 if error.errno != _ENOSPC and self.free_mib:
                     raise
             dropped = self.dropped
-            yield from self._drop_oldest(segment >> 3)
+            yield from self._drop_oldest(segment)
             if dropped == self.dropped:
+                if segment >> 3 <= self._last_droppable and segment & 7 not in (frames.STATION, frames.HALF_HOURS):
+                    return  # it would itself be the next to go
                 raise OSError(_ENOSPC)
 
     def _open_or_create(self, path: str, head: bytes) -> "BinaryIO":
@@ -199,19 +206,21 @@ class Card:
             raise OSError(_ENOSPC)
         return open(path, "r+b")
 
-    def _drop_oldest(self, newest: int) -> "Iterator[None]":
+    def _drop_oldest(self, wanted: int) -> "Iterator[None]":
+        """An old segment that the card missed takes the place only of one that is worth less."""
         for stream in (frames.RAW, frames.MINUTES, frames.EVENTS, frames.HALF_HOURS):
-            folder = self._emptied_folders.get(stream, 0)
-            while folder <= newest // _FILES_A_FOLDER:
+            last_choice = stream == wanted & 7 and wanted >> 3 <= self._last_droppable
+            last = wanted >> 3 if last_choice else self._last_droppable
+            for folder in range(self._emptied_folders.get(stream, 0), last // _FILES_A_FOLDER + 1):
                 self._emptied_folders[stream] = folder
                 for number, found in self._listing(folder):
                     segment = number << 3 | stream
-                    in_use = self._files.get(stream, (-1,))[0] == segment or number > newest - _KEPT_NEWEST
-                    if found == stream and not in_use:
+                    if found == stream and number <= last and self._files.get(stream, (-1,))[0] != segment:
                         whole = self.read(segment, 0, 1) == bytes([frames.MAGIC])
                         self._close(-1)
                         (os.remove if whole else _set_aside)(self._path(segment))
                         self.dropped += 1
                         return
-                folder += 1
                 yield
+            if last_choice:
+                return
