@@ -79,7 +79,7 @@ class Flash:
         self.size_bytes, self.free_bytes = stat[0] * stat[2], stat[0] * stat[3]
 
     def expendable(self, needed_raw: int, mirrored: bool) -> "int | None":
-        """The segment to delete next, if any. Raw from `needed_raw` on still has rows to give."""
+        """The segment to delete next, if any. Raw from `needed_raw` on still has rows to give; 0 is not known yet."""
         for stream, kept in ((frames.EVENTS, KEPT_EVENT_SEGMENTS), (frames.STATION, KEPT_STATION_SEGMENTS)):
             numbers = self.numbers(stream)
             if len(numbers) > kept:
@@ -87,7 +87,8 @@ class Flash:
         # What the card has too may go early: free blocks share the wear.
         if self.free_bytes >= max(RESERVE_BYTES, self.size_bytes // 2 if mirrored else 0):
             return None
-        for stream in (frames.RAW, frames.MINUTES, frames.HALF_HOURS):
+        # Until recovery says which readings can go, rows must not go in their place.
+        for stream in (frames.RAW, frames.MINUTES, frames.HALF_HOURS) if needed_raw else ():
             numbers = self.numbers(stream)
             if len(numbers) > 2 and (stream != frames.RAW or numbers[0] < needed_raw):
                 return numbers[0] << 3 | stream

@@ -96,7 +96,7 @@ class Processor:
                 offset += len(frame[1]) + frames.OVERHEAD
                 if minutes.resume is not resume_text:
                     # The one before is the newest resume point that is sure to have reached flash.
-                    store.needed_raw = resume[1][0] if resume else 0
+                    store.needed_raw = resume[1][0] if resume else store.needed_raw
                     resume_text = minutes.resume
                     resume = json.loads(resume_text)
             yield None

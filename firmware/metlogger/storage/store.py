@@ -23,7 +23,10 @@ _TO_FLASH_EVERY_S = LONGEST_LOSS_WITHOUT_CARD_S - 16
 _ROWS_TO_FLASH_EVERY_S = const(600)
 _LOOK_FOR_CARD_EVERY_S = const(5)
 _RETRY_BAD_CARD_EVERY_S = const(60)
+_SOUND_AFTER_S = const(30)
 _LONGEST_QUEUE = const(64)
+# What four littlefs blocks hold besides their pointers.
+_FILLED_BYTES = const(16368)
 _CARD_EVENTS = ("card_ok", "card_absent", "card_failing", "card_full")
 
 
@@ -65,12 +68,17 @@ class Store:
         """Yields True while it waits."""
         raw = self.streams[frames.RAW]
         while True:
+            if self.card and self.card.state != cards.OK and self._card_wait_s <= 0:
+                self.mount_card()
+                yield None
             if self.queue:
                 yield from self.append(*self.queue[0])
                 self.queue.pop(0)
                 yield None
             if self.card_ok() and raw.card_length < raw.length:
                 yield from self._mirror()
+                if not self.card_ok():
+                    continue
             if self.queue:
                 continue
             if self.flush_wanted:
@@ -79,16 +87,14 @@ class Store:
             for stream in self.streams:
                 if stream.waiting_s >= (_ROWS_TO_FLASH_EVERY_S if stream in self.rows else _TO_FLASH_EVERY_S):
                     yield from self.flush(stream.index)
-            if self.card and self.card.state != cards.OK and self._card_wait_s <= 0:
-                self.mount_card()
-            elif self.backlog and self.card_ok():
+            if self.backlog and self.card_ok():
                 yield from self._copy_backlog()
             else:
                 yield True
 
     def append(self, index: int, kind: int, payload: bytes, station_number: int) -> "Job":
         stream = self.streams[index]
-        fits = stream.length + len(payload) + frames.OVERHEAD <= frames.SEGMENT_BYTES
+        fits = stream.length + len(payload) + frames.OVERHEAD <= _FILLED_BYTES
         usable = stream.on_flash or (stream.number and self.card_ok())
         if not (usable and fits and station_number == stream.station_number):
             yield from self._open_segment(stream, station_number)
@@ -170,6 +176,7 @@ class Store:
     def mount_card(self) -> None:
         if not self.card:
             return
+        self._card_wait_s = 0
         try:
             self.card.mount()
             self.last_number = max(self.last_number, self.card.last_number())
@@ -190,8 +197,8 @@ class Store:
             self.card.fail(error)
             absent = self.card.state == cards.ABSENT
             self.errors += was_ok or not absent
-            # A card that was swapped between two writes only needs starting again.
-            swapped = was_ok and self._reported_state == cards.OK and self.card.state != cards.FULL
+            # A card that was swapped between two writes only needs starting again. One just mounted is at fault.
+            swapped = self._card_wait_s < -_SOUND_AFTER_S and self.card.state != cards.FULL
             self._card_wait_s = 0 if swapped else _LOOK_FOR_CARD_EVERY_S if absent else _RETRY_BAD_CARD_EVERY_S
             self._report_card(self.card.state)
 
@@ -218,12 +225,18 @@ class Store:
     def _mirror(self) -> "Job":
         for stream in self.streams:
             if self.card_ok() and stream.card_length < stream.length:
-                yield from self._to_card(stream.number << 3 | stream.index, stream.card_length, stream.length)
+                segment = stream.number << 3 | stream.index
+                yield from self._to_card(segment, stream.card_length, stream.length)
+                # The copy passes over sectors that begin in what a failed flash lacks.
+                if not stream.on_flash and stream.card_length < stream.base and self.card_ok():
+                    yield from self._to_card(segment, stream.base, stream.length)
                 if self.card and self.card_ok():
                     if not stream.card_length and self.card.free_mib >= 0:
                         self.card.measure()
                     stream.card_length = stream.length
-                    self._report_card(cards.OK)
+                    # Only the journal is sure to have needed a write.
+                    if stream.index == frames.RAW:
+                        self._report_card(cards.OK)
                 yield None
 
     def _copy_backlog(self) -> "Job":
