@@ -18,6 +18,7 @@ _LOOK_FROM_MS = const(992)
 _SEARCH_MS = const(1100)
 _SHARP_MS = const(8)
 _UNREMARKABLE_STEP_S = const(2)
+_INSTALL_SLACK_S = const(3600)
 _TICKS_ERROR_DIVISOR = const(5000)  # the processor's crystal is within 200 ppm
 _FAULTS = ("", "not set, or its battery failed", "stopped", "no answer or no date", "jumped by itself")
 
@@ -35,7 +36,7 @@ class Clock:
 
     def start(self, last_s: "int | None", last_state: int, earliest_s: int, was_set: bool) -> None:
         """Wait for a second to begin. Without a usable clock, go on from the journal's last one, flagged."""
-        self._jumped = last_state == readings.CLOCK_STEPPED and not was_set
+        self._jumped = last_state in (readings.CLOCK_STEPPED, readings.CLOCK_STOPPED) and not was_set
         for wait_ms in self._search():
             sleep_ms(wait_ms)
         self.second_ticks = self._edge_ticks
@@ -43,10 +44,13 @@ class Clock:
             self.time_s = earliest_s if last_s is None else last_s + 1
         else:
             self.time_s = self._tied_s = self._edge_s
+        self._started_s = self.time_s
         self._events.start(lambda: self.time_s)
-        if not self._fault and last_s is not None and self.time_s < last_s - _UNREMARKABLE_STEP_S:
-            self._jumped = self._jumped or (last_state == readings.CLOCK_OK and not was_set)
-            self._events.add("clock_step", -1, "%d s" % (self.time_s - last_s))
+        if last_s is None and not was_set:
+            last_s = earliest_s - _INSTALL_SLACK_S
+        if last_s is not None and self.time_s < last_s - _UNREMARKABLE_STEP_S:
+            self._jumped = self._jumped or not was_set
+            self._events.add("clock_step", -1, "by %d s" % (self.time_s - last_s))
         self._set_state(self._fault)
 
     def next_second(self, now_ticks: int) -> int:
@@ -75,7 +79,7 @@ class Clock:
                     self._wanted = None
                     self._rtc.write(time_s)
                     self._jumped = False
-                    self._events.add("clock_set", -1, "%d s" % self._follow(time_s, at_ticks))
+                    self._events.add("clock_set", -1, "by %d s" % self._follow(time_s, at_ticks))
                     self._set_state(0)
             elif self.is_checking():
                 yield max(0, _LOOK_FROM_MS - ticks_diff(ticks_ms(), self.second_ticks))
@@ -109,13 +113,14 @@ class Clock:
                 return
 
     def _check_step(self) -> None:
-        allowed_s = None
-        if self._tied_s is not None:
-            allowed_s = _UNREMARKABLE_STEP_S + (self.time_s - self._tied_s) // _TICKS_ERROR_DIVISOR
+        tied = self._tied_s is not None
+        since_s = self._started_s if self._tied_s is None else self._tied_s
+        allowed_s = _UNREMARKABLE_STEP_S + (self.time_s - since_s) // _TICKS_ERROR_DIVISOR
         step_s = self._follow(self._edge_s, self._edge_ticks)
         if step_s:
-            self._events.add("clock_step", -1, "%d s" % step_s)
-            self._jumped = self._jumped or (allowed_s is not None and abs(step_s) > allowed_s)
+            self._events.add("clock_step", -1, "by %d s" % step_s)
+            # Time that went on from the journal is behind by the outage, but never ahead.
+            self._jumped = self._jumped or (abs(step_s) if tied else -step_s) > allowed_s
 
     def _follow(self, edge_s: int, edge_ticks: int) -> int:
         """Take `edge_ticks` for the start of second `edge_s`. Whole seconds apply from the next scan on."""
@@ -126,7 +131,11 @@ class Clock:
         return self._step_s
 
     def _set_state(self, fault: int) -> None:
-        state = fault or (readings.CLOCK_STEPPED if self._jumped else readings.CLOCK_OK)
+        # A chip that stood still has lost time, which only tied ticks can measure.
+        if fault == readings.CLOCK_STOPPED and self._tied_s is None:
+            self._jumped = True
+        # The journal carries a jump over a restart, so a silent chip must not hide one.
+        state = readings.CLOCK_STEPPED if self._jumped and fault in (0, readings.CLOCK_GARBLED) else fault
         if state != self.state:
             self.state = state
             self._events.add("clock_fault" if state else "clock_ok", -1, _FAULTS[state])

@@ -50,6 +50,8 @@ class Ds3231:
             return None
         second, minute, hour, _, day, month, year = [(byte >> 4) * 10 + (byte & 15) for byte in registers]
         if hours & 0x40:
+            if not 0 < hour < 13:
+                return None
             hour = hour % 12 + (12 if hours & 0x20 else 0)
         date = (2000 + year, month, day, hour, minute, second)
         time_s = seconds_at(*date)
