@@ -1,7 +1,7 @@
 """Segment files on the host: their whole frames, and merging the copies that different media hold."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,10 @@ def whole_frames(data: bytes, seed: int) -> Iterator[Frame]:
         offset = data.find(frames.MAGIC, offset + (1 if payload is None else size))
 
 
+def _too_new(place: Path | str, what: str, found: int) -> InputError:
+    return InputError.at(place, None, f"{what} format {found} is from a later release; upgrade metlogger")
+
+
 def header_of(data: bytes, place: Path | str) -> Header | None:
     """A segment names its own logger and number, and with them its checksum must hold."""
     size = frames.frame_size(data[:4])
@@ -52,7 +56,7 @@ def header_of(data: bytes, place: Path | str) -> Header | None:
     if len(values) < 6 or frames.unseal((values[1] + values[2]) % 2**32, data[:size]) is None:
         return None
     if values[0] > frames.FORMAT:
-        raise InputError.at(place, None, f"storage format {values[0]} is from a later release; upgrade metlogger")
+        raise _too_new(place, "storage", values[0])
     return Header(*values)
 
 
@@ -129,25 +133,29 @@ class Archive:
     def __init__(self, segments: list[Segment]) -> None:
         self.segments = sorted(segments, key=lambda segment: segment.number)
         self.station_files: dict[int, bytes] = {}
+        self.settings: dict[int, dict[str, Any]] = {}
         for segment in self.of(frames.STATION):
             data = b"".join(frame.payload for frame in segment.frames() if frame.kind == frames.STATION_PART)
             if station_file.is_whole(data):
                 self.station_files[segment.number] = data
-        self.settings: dict[int, dict[str, Any]] = {
-            number: station_file.parse(data) for number, data in self.station_files.items()
-        }
+                settings = self.settings[segment.number] = station_file.parse(data)
+                if settings["format"] > station_file.FORMAT:
+                    raise _too_new(segment.path, "station file", settings["format"])
 
     def of(self, stream: int) -> list[Segment]:
         return [segment for segment in self.segments if segment.stream == stream]
 
     def readable(self, stream: int) -> Iterator[tuple[Segment, Header]]:
-        """A segment whose header is damaged takes that of the one before, unless the station file changed."""
+        """A segment whose header is damaged takes that of the one before, unless the station file changed.
+
+        New firmware leaves no such sign, so its firmware is 0, for unknown.
+        """
         header = None
         for segment in self.segments:
             if segment.stream == frames.STATION:
                 header = None
             elif segment.stream == stream:
-                header = segment.header() or header
+                header = segment.header() or (header and replace(header, firmware_id=0))
                 if header and header.station_number in self.settings:
                     yield segment, header
                 else:
