@@ -66,10 +66,15 @@ def journalled_seconds(out):
 
 def plan_cuts(source, medium, duration_s):
     """Each is armed to land inside a block operation, or comes at a moment of its own."""
-    events, time_s, kinds = [], 0.0, Counter()
+    # A cut before the first minute is stored would leave the tables no start to agree on.
+    events, time_s, kinds = [], float(WORST_LOSS_S["flash"]), Counter()
     while True:
         kind = source.choice(["in write", "in write", "in recovery", "any time"])
-        running_s = source.uniform(0.05, 6) if kind == "in recovery" else source.uniform(5, 2.2 * journal.LONGEST_LOSS_WITHOUT_CARD_S)
+        running_s = (
+            source.uniform(0.05, 6)
+            if kind == "in recovery"
+            else source.uniform(5, 2.2 * journal.LONGEST_LOSS_WITHOUT_CARD_S)
+        )
         if time_s + running_s > duration_s - 700:
             return events, kinds
         if kind == "in recovery":
@@ -78,7 +83,12 @@ def plan_cuts(source, medium, duration_s):
             armed_s, writes = (0.001, 12) if medium == "flash" else (source.uniform(0, running_s), 8)
             events.append((time_s + armed_s, "logger", f"cut in write {source.randint(1, writes * 3)}"))
         events.append((time_s + running_s, "logger", "power off"))
-        time_s += running_s + source.choice([0.5, source.uniform(1, 30), source.uniform(1, 30), source.uniform(30, 500)]) * (kind != "in recovery") + 0.1
+        time_s += (
+            running_s
+            + source.choice([0.5, source.uniform(1, 30), source.uniform(1, 30), source.uniform(30, 500)])
+            * (kind != "in recovery")
+            + 0.1
+        )
         events.append((time_s, "logger", "power on"))
         kinds[kind] += 1
 
@@ -88,10 +98,20 @@ def one_run(seed, medium, duration_s=3 * 3600):
     source = random.Random(seed)
     text = bench.station_text(SENSORS, edition=source.choice(["atbd", "neon"]))
     faults = []
-    for kind, sensor in [("plateau", "rh"), ("plateau", "baro"), ("plateau", "heated"), ("heater", "heated"), ("spike", "rh")] * 3:
+    for kind, sensor in [
+        ("plateau", "rh"),
+        ("plateau", "baro"),
+        ("plateau", "heated"),
+        ("heater", "heated"),
+        ("spike", "rh"),
+    ] * 3:
         start_s = START_S + source.randrange(duration_s)
         faults.append(Fault(kind, sensor, start_s, start_s + (1 if kind == "spike" else source.randrange(100, 2500))))
-    readings = [e for e in weather(text, duration_s, sorted(faults, key=lambda f: f.start_s), seed) if e[1] not in ("rain", "logger")]
+    readings = [
+        e
+        for e in weather(text, duration_s, sorted(faults, key=lambda f: f.start_s), seed)
+        if e[1] not in ("rain", "logger")
+    ]
     power, kinds = plan_cuts(source, medium, duration_s)
     boots_s = [0.0] + [at for at, _, payload in power if payload == "power on"]
     tips_s = [at + 0.3 for at in range(0, duration_s, 7) if not any(-1 < at - boot_s < BOOT_S for boot_s in boots_s)]
@@ -113,7 +133,9 @@ def one_run(seed, medium, duration_s=3 * 3600):
         heard += [edge for at in tips_s if int(at) in kept for edge in bench.tip(at)]
         silent = bench.run(folder / "silent", text, heard)
         again = folder / "again"
-        assert not metlogger("reprocess", cut.out, "--config", cut.out / "station.toml", "--out", again, "--jobs", 1).code
+        assert not metlogger(
+            "reprocess", cut.out, "--config", cut.out / "station.toml", "--out", again, "--jobs", 1
+        ).code
         assert not list(cut.out.glob("*.overlap.csv"))
         for table in cut.out.glob("*min.csv"):
             assert table.read_bytes() == (again / table.name).read_bytes(), (seed, table.name)
@@ -133,7 +155,9 @@ def campaign(medium, cuts):
         seed += 1
         found, loss_s = one_run(seed, medium)
         counts, worst_loss_s = counts + found, max(worst_loss_s, loss_s)
-    return f"{medium}: {seed} runs, no failure; worst loss {worst_loss_s:.1f} s; cuts planned and landed: {dict(counts)}"
+    return (
+        f"{medium}: {seed} runs, no failure; worst loss {worst_loss_s:.1f} s; cuts planned and landed: {dict(counts)}"
+    )
 
 
 if __name__ == "__main__":

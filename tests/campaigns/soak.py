@@ -49,7 +49,11 @@ def soak(duration_s, seed=1):
             boots_s.extend([unix_ms / 1000] * (payload == "power on"))
             yield unix_ms, name, payload
 
-    events = heapq.merge(generate(station, START_S, duration_s, planned, seed), hardware_faults(source, duration_s), key=lambda event: event[0])
+    events = heapq.merge(
+        generate(station, START_S, duration_s, planned, seed),
+        hardware_faults(source, duration_s),
+        key=lambda event: event[0],
+    )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_trace(folder / "trace", watched(events))

@@ -1,0 +1,20 @@
+"""A little of each long campaign."""
+
+import pytest
+
+from tests import bench
+from tests.campaigns import power_cuts, soak
+
+pytestmark = pytest.mark.skipif(not bench.interpreter().is_micropython, reason="needs littlefs and FAT")
+
+
+@pytest.mark.parametrize(("medium", "seed"), [("card", 1), ("flash", 2)])
+def test_power_cuts_cost_only_the_stated_seconds(medium, seed):
+    """field failure 14 and field failure 16"""
+    counts, worst_loss_s = power_cuts.one_run(seed, medium, 3600)
+    assert counts["in recovery"] and counts[f"inside a {medium} write"]
+    assert 0 < worst_loss_s <= power_cuts.WORST_LOSS_S[medium]
+
+
+def test_two_hours_of_random_faults_leave_every_row_once():
+    assert "every row once" in soak.soak(2 * 3600)
