@@ -2,11 +2,12 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
-from metlogger.drivers import form
+from metlogger.drivers import form, line
 from metlogger_host.station import load_station, needs
 from metlogger_host.station.compiler import Compiled, compile_station
 
 _CARD_BYTES = 8 * 10**9
+_MOST_ICE_POINT_C = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +23,13 @@ def _cautions(compiled: Compiled) -> Iterator[str]:
             yield f'{name} uses the 2013 budget, which is far too small for a mean; consider uncertainty = "systematic"'
         if "bus" in driver and not any(step[0] == form.CHECKSUM for step in driver["steps"] or ()):
             yield f"{name}'s lines are read without a checksum, so noise on the cable can pass for a reading"
+        numbers = [step[1] for step in driver.get("steps") or () if step[0] == form.NUMBER]
+        if driver.get("temperature") == line.T and line.TA in numbers:
+            yield f'{name} prints Ta but logs T, which on a warmed probe is the warm head; set temperature = "Ta"'
+        if product["kind"] == "prt" and (curve := product["coefficients"]):
+            ice_point_c = (curve[0] + 100 * curve[1] + 100**2 * curve[2]) / 10**15
+            if abs(ice_point_c) > _MOST_ICE_POINT_C:
+                yield f"{name}'s calibration puts 100 ohms at {ice_point_c:.1f} C, not near 0; check c0, c1 and c2"
         has_dew_point = product.get("dew_point_from") or product.get("monthly_dew_point_c")
         if sensor["type"] == "ptb330" and not (product["temperature_from"] and has_dew_point):
             yield f"{name} gives no sea-level pressure without temperature_from and a dew point"
@@ -35,8 +43,9 @@ def run(args: argparse.Namespace) -> int:
     for gpio, signal in sorted(compiled.wiring.signals.items()):
         print(f"  GPIO {gpio:<3} {signal}")
     print(f"\nMemory\n  at most {needs.heap_bytes(compiled) / 1024:.0f} KiB of {profile.heap_kib} KiB of heap")
-    print(f"\nStorage\n  about {storage.bytes_a_day / 1e6:.2f} MB a day: {storage.card_days(_CARD_BYTES):,.0f} days on an 8 GB card")
-    print("  with no card: raw readings {:.1f} days, 1-minute rows {:.1f}, 30-minute rows {:.0f}".format(*storage.flash_days()))
+    card_days, (raw, minutes, half_hours) = storage.card_days(_CARD_BYTES), storage.flash_days()
+    print(f"\nStorage\n  about {storage.bytes_a_day / 1e6:.2f} MB a day: {card_days:,.0f} days on an 8 GB card")
+    print(f"  with no card: raw readings {raw:.1f} days, 1-minute rows {minutes:.1f}, 30-minute rows {half_hours:.0f}")
     for index, caution in enumerate(_cautions(compiled)):
         print("\nTake note\n" * (not index) + f"  {caution}")
     return 0

@@ -15,7 +15,7 @@ from metlogger_host.station.model import Hmp155, Prt, Ptb330, Station
 from metlogger_host.station.pins import Wiring, plan_wiring
 from metlogger_host.station.products import FIELDS, compile_sensors
 from metlogger_host.station.profiles import Profile, load_profile
-from metlogger_host.station.thresholds import exact
+from metlogger_host.station.thresholds import exact, unworkable_tests
 
 LONGEST_FORM = {"hmp155": 73, "ptb330": 160}
 # It has to fit one segment, with its frames' overhead.
@@ -89,6 +89,8 @@ def _serial_driver(
 
 def compile_station(station: Station) -> Compiled:
     """Raises for what no board could run. What this board cannot wire is left in `wiring.problems`."""
+    if problems := list(unworkable_tests(station)):
+        raise station_error(station, problems)
     profile = load_profile(station)
     wiring = plan_wiring(station, profile)
     if wiring.conflicts:

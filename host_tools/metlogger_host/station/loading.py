@@ -6,16 +6,18 @@ import tomllib
 import typing
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from metlogger_host.errors import InputError, note
-from metlogger_host.station.model import SENSOR_TYPES, STATION_FORMAT, Station
+from metlogger_host.station.model import SENSOR_TYPES, Station
 from metlogger_host.station.rules import Place, broken_rules
 from metlogger_host.textfiles import LEGACY_ENCODING, read_text
 
 MAX_STATION_BYTES = 256 * 1024
+_LONGEST_LINE = 4096
+_Model = TypeVar("_Model", bound=BaseModel)
 _KEY_PART = r"""(?:[\w-]+|"(?:[^"\\]|\\.)*"|'[^']*')"""
 _KEY_LINE = re.compile(rf"\s*(\[)?\s*({_KEY_PART}(?:\s*\.\s*{_KEY_PART})*)\s*[=\]]")
 _SYNTAX_HINTS = (
@@ -24,28 +26,43 @@ _SYNTAX_HINTS = (
     (re.compile(r"=\s*(True|False|TRUE|FALSE)\b"), "write true or false in lower case"),
     (re.compile(r"=\s*\d+[/.]\d+[/.]\d+"), "write dates year first, as 2026-03-14"),
     (re.compile(r"\d\s*;"), "separate numbers with commas, not semicolons"),
+    (re.compile("[\u00a0\u2007\u202f\u200b\ufeff]"), "retype the line: it has a no-break or invisible space"),
+    (re.compile("[\u2212\u2013]"), "write minus as a plain hyphen"),
+    (re.compile(r'=\s*"[^"]*\\'), "write a path with / in place of \\"),
+    (re.compile(r"=\s*(?!true\b|false\b)[A-Za-z]"), "put text in quotes"),
+    (re.compile(r"=\s*-?\.\d"), "write a zero before the decimal point"),
+    (re.compile(r"=\s*-?[\d.]+\s*[A-DF-Za-df-z%\u00b0]"), "write the number without its unit"),
     (re.compile(r"^[^=\[]*$"), "start a title or a comment with #"),
 )
 
 
-def load_station(path: Path) -> Station:
+def read_toml_text(path: Path) -> str:
     decoded = read_text(path, MAX_STATION_BYTES)
     if decoded.encoding == LEGACY_ENCODING:
         note(f"{path} is not UTF-8 and was read as Windows-1252; save it as UTF-8 if names look wrong")
-    return parse_station(decoded.text.encode("utf-8", "replace").decode(), str(path))
+    return _with_plain_line_ends(decoded.text.encode("utf-8", "replace").decode())
+
+
+def load_station(path: Path) -> Station:
+    return parse_station(read_toml_text(path), str(path))
+
+
+def _with_plain_line_ends(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text) if "\r\n" in text else text.replace("\r", "\n")
+
+
+def parse_model(model: type[_Model], text: str, path: str) -> _Model:
+    try:
+        return model.model_validate(_parse_toml(text, path))
+    except ValidationError as error:
+        problems = _explain(model, error)
+    # In a later format, every other complaint would mislead.
+    raise file_error(text, path, [found for found in problems if found[0][-1:] == ("format",)] or problems)
 
 
 def parse_station(text: str, path: str = "station file") -> Station:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    data = _parse_toml(text, path)
-    site = data.get("station")
-    if isinstance(site, dict) and site.get("format", STATION_FORMAT) != STATION_FORMAT:
-        cause = f"this release reads station format {STATION_FORMAT}; upgrade metlogger"
-        raise _error(text, path, [(("station", "format"), cause)])
-    try:
-        station = Station.model_validate(data)
-    except ValidationError as error:
-        raise _error(text, path, _explain(error)) from None
+    text = _with_plain_line_ends(text)
+    station = parse_model(Station, text, path)
     station._text, station._path = text, path
     if problems := list(broken_rules(station)):
         raise station_error(station, problems)
@@ -53,10 +70,10 @@ def parse_station(text: str, path: str = "station file") -> Station:
 
 
 def station_error(station: Station, problems: Sequence[tuple[Place, str]]) -> InputError:
-    return _error(station.text, station.path, problems)
+    return file_error(station.text, station.path, problems)
 
 
-def _error(text: str, path: str, problems: Sequence[tuple[Place, str]]) -> InputError:
+def file_error(text: str, path: str, problems: Sequence[tuple[Place, str]]) -> InputError:
     messages = [
         str(InputError.at(path, _line_of(text, place), f"{'.'.join(place)}: {cause}" if place else cause))
         for place, cause in problems[:10]
@@ -65,12 +82,15 @@ def _error(text: str, path: str, problems: Sequence[tuple[Place, str]]) -> Input
 
 
 def _parse_toml(text: str, path: str) -> dict[str, Any]:
+    lines = text.split("\n")
+    # The parser's time grows with the square of a dotted key's length.
+    if too_long := [number for number, line in enumerate(lines, 1) if len(line) > _LONGEST_LINE]:
+        raise InputError.at(path, too_long[0], f"the line is longer than the limit of {_LONGEST_LINE} characters")
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError.at(path, None, "not valid TOML: nested too deeply") from None
     except ValueError as error:
-        lines = text.split("\n")
         found = re.search(r" \(at line (\d+), column \d+\)", str(error))
         line = int(found[1]) if found else len(lines)
         hints = [f"; {hint}" for pattern, hint in _SYNTAX_HINTS if pattern.search(lines[line - 1][:500])]
@@ -104,18 +124,20 @@ def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _models_in(argument)
 
 
-def _follow(location: Sequence[str | int]) -> tuple[Place, list[str]]:
+def _follow(root: type[BaseModel], location: Sequence[str | int]) -> tuple[Place, list[str]]:
     """Pydantic's location as the user's keys, and the keys allowed beside the last of them."""
     place: list[str] = []
     allowed: list[str] = []
-    model: type[BaseModel] | None = Station
+    model: type[BaseModel] | None = root
     parts = [str(part) for part in location]
-    if parts[:1] == ["sensors"] and len(parts) > 1:
+    if root is Station and parts[:1] == ["sensors"] and len(parts) > 1:
         place, model, parts = parts[:2], SENSOR_TYPES.get("".join(parts[2:3])), parts[3:]
     for part in parts:
         if model is None:
             break
         if model.__name__ in part:  # the label of a union's member
+            continue
+        if part.isdigit() and place[-1:] == ["uarts"]:  # a list of tables
             continue
         fields = {field.alias or name: field for name, field in model.model_fields.items()}
         place.append(part)
@@ -129,13 +151,13 @@ def suggestion(word: str, choices: Sequence[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(choices)}"
 
 
-def _explain(error: ValidationError) -> list[tuple[Place, str]]:
+def _explain(root: type[BaseModel], error: ValidationError) -> list[tuple[Place, str]]:
     causes: dict[Place, str] = {}
     # A misspelt key also shows as a missing one; the misspelling is the news.
     for found in sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden"):
-        if found["loc"][-1:] in (("bool",), ("literal[False]",)) and found["type"] != "extra_forbidden":
+        if (*found["loc"][-1:], found["type"]) in (("bool", "bool_type"), ("literal[False]", "literal_error")):
             continue
-        place, allowed = _follow(found["loc"])
+        place, allowed = _follow(root, found["loc"])
         cause = found["msg"].removeprefix("Value error, ").replace("Input should", "should")
         if found["type"] == "extra_forbidden":
             cause = f"unknown key; {suggestion(place[-1], allowed)}"
@@ -150,5 +172,7 @@ def _explain(error: ValidationError) -> list[tuple[Place, str]]:
             cause = "should be a table of keys"
         elif found["type"] != "value_error":
             cause += f" (found {str(found['input'])[:60]!r})"
+            if isinstance(found["input"], str) and found["type"] in ("int_type", "float_type", "bool_type"):
+                cause += "; write it without quotes"
         causes.setdefault(place, cause)
     return list(causes.items())

@@ -33,6 +33,19 @@ def _period(value: int) -> int:
     return value
 
 
+def _format(value: int) -> int:
+    if value != STATION_FORMAT:
+        raise ValueError(f"this release reads station format {STATION_FORMAT}; upgrade metlogger")
+    return value
+
+
+def _not_zero(value: Any) -> Any:
+    # Python takes 0 for false, which would switch the limit off.
+    if value is not False and value == 0:
+        raise ValueError("should be greater than 0, or false for no limit")
+    return value
+
+
 def _rising(values: list[float]) -> list[float]:
     if values != sorted(set(values)):
         raise ValueError("each number must be larger than the one before it")
@@ -49,6 +62,7 @@ Seconds = Annotated[Whole, Field(ge=1, le=86400)]
 Period = Annotated[Whole, AfterValidator(_period)]
 Gpio = Annotated[Whole, Field(ge=0, le=255)]
 Baud = Annotated[Whole, Field(ge=1200, le=115200)]
+RainLimit = Annotated[Annotated[float, Field(ge=0.001, le=1e6)] | Literal[False], BeforeValidator(_not_zero)]
 Limits = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_rising)]
 
 
@@ -153,7 +167,8 @@ class PrtCalibration(PolynomialCalibration):
 
     @model_validator(mode="after")
     def _whole_curve(self) -> Self:
-        if (self.c0, self.c1, self.c2) != (None, None, None) and None in (self.c0, self.c1):
+        # A forgotten c2 would cost a PT100 over 10 C, so it has no default.
+        if (self.c0, self.c1, self.c2).count(None) in (1, 2):
             raise ValueError("give c0, c1 and c2 together, or none of them for IEC 60751")
         return self
 
@@ -229,8 +244,8 @@ class Prt(Mounted):
     type: Literal["prt"]
     period_s: Period = 1
     adc: Annotated[Literal["ads1220", "max31865"], AnyCase] = "ads1220"
-    reference_ohm: Annotated[float, Field(ge=150, le=10000)] | None = None
-    mains_hz: Literal[50, 60] = 60
+    reference_ohm: Positive | None = None
+    mains_hz: Annotated[Literal[50, 60], BeforeValidator(_whole)] = 60
     cs_pin: Gpio | None = None
     consistency_limit_c: Positive | None = None
     heated: bool = False
@@ -251,9 +266,9 @@ class Prt(Mounted):
 class Bucket(Mounted):
     type: Literal["tipping_bucket"]
     collector: Annotated[Literal["funnel", "troughs"], AnyCase] = "funnel"
-    tip_mm: Annotated[float, Field(gt=0, le=25)]
-    max_1min_mm: Positive | Literal[False] = 24
-    max_30min_mm: Positive | Literal[False] = 150
+    tip_mm: Annotated[float, Field(ge=0.001, le=25)]
+    max_1min_mm: RainLimit = 24
+    max_30min_mm: RainLimit = 150
     pin: Gpio | None = None
     heated: bool = False
     heater_thresholds_v: (
@@ -295,7 +310,7 @@ SENSOR_TYPES: dict[str, type[Sensor]] = {
 class Site(Table):
     """The `[station]` table."""
 
-    format: Whole = STATION_FORMAT
+    format: Annotated[Whole, AfterValidator(_format)] = STATION_FORMAT
     name: Annotated[str, Field(min_length=1, max_length=100)]
     board: str = "pico"
     edition: Annotated[Literal["atbd", "neon"], AnyCase] = "atbd"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from metlogger_host.station.model import Bucket, Hmp155, Prt, Ptb330, Rtu, SerialSensor, Station, Ysi
-from metlogger_host.station.profiles import Profile, UartPins
+from metlogger_host.station.profiles import Profile
 from metlogger_host.station.rules import Place
 
 # The bench takes a station that has run out of real pins, on these.
@@ -40,18 +40,21 @@ class _Planner:
         self.station, self.profile = station, profile
         self.wiring = Wiring()
         # Wanted from the pool once every named pin is claimed: where it goes, its label, and the choices.
-        self.wanted: list[tuple[dict[str, Any], str, str, Place, list[int]]] = []
+        self.wanted: list[tuple[dict[str, Any], str, str, Place, list[int] | None]] = []
         self.counters = 0
         self.tach_slices: dict[int, str] = {}
 
     def claim(self, gpio: int, signal: str, place: Place, able: list[int] | None = None) -> int:
         wiring = self.wiring
+        usable = [pin for pin in self.profile.gpio if able is None or pin in able]
+        where = f" in {self.station.site.board}" if place == _BOARD else ""
         if gpio in wiring.signals:
-            cause = f"GPIO {gpio} already carries {wiring.signals[gpio]}; choose another pin for {signal}"
+            cause = f"GPIO {gpio} already carries {wiring.signals[gpio]}; choose another pin for {signal}{where}"
             wiring.conflicts.append((place, cause))
-        elif gpio not in (able or self.profile.gpio):
-            choices = ", ".join(str(pin) for pin in able or self.profile.gpio)
-            wiring.problems.append((place, f"GPIO {gpio} cannot carry {signal}; use one of {choices}"))
+        elif gpio not in usable:
+            choices = ", ".join(str(pin) for pin in usable if pin not in wiring.signals)
+            advice = f"use one of {choices}{where}" if choices else "no free pin can"
+            wiring.problems.append((place, f"GPIO {gpio} cannot carry {signal}; {advice}"))
         wiring.signals.setdefault(gpio, signal)
         return gpio
 
@@ -69,15 +72,15 @@ class _Planner:
         able: list[int] | None = None,
     ) -> None:
         if given is None:
-            self.wanted.append((target, key, signal, place, able or []))
+            self.wanted.append((target, key, signal, place, able))
         else:
             target[key] = self.claim(given, signal, place, able)
 
     def hand_out(self) -> None:
         wiring, profile = self.wiring, self.profile
         # Signals that only some pins can carry choose first.
-        for target, key, signal, place, able in sorted(self.wanted, key=lambda want: not want[4]):
-            pool = able or [*profile.spare, *profile.gpio]
+        for target, key, signal, place, able in sorted(self.wanted, key=lambda want: want[4] is None):
+            pool = [*profile.spare, *profile.gpio] if able is None else able
             free = [gpio for gpio in pool if gpio not in wiring.signals]
             if key == "tach" and profile.port == "rp2":
                 used = {pins.get("tach", -1) // 2 % 8 for pins in wiring.sensors.values() if pins.get("tach")}
@@ -113,20 +116,23 @@ class _Planner:
             "direction": None,
         }
         if bus not in known:
-            cause = f"a {self.profile.title} has only UARTs {' and '.join(map(str, known))}; {label} needs one more"
-            self.wiring.problems.append((place, cause))
+            has = f"only UART {' and '.join(map(str, known))}" if known else "no UART"
+            advice = f"none is left for {label}; drop a port" if keys.uart is None else "change uart"
+            self.wiring.problems.append((place, f"a {self.profile.title} has {has}; {advice}"))
             spare = _FIRST_VIRTUAL_GPIO * 2 + 2 * bus
             port.update(tx=spare, rx=spare + 1)
-            default = UartPins(bus=bus, tx=0, rx=0)
         else:
             default = known[bus]
             tx = default.tx if keys.tx_pin is None else keys.tx_pin
             rx = default.rx if keys.rx_pin is None else keys.rx_pin
-            port["tx"], port["rx"] = self.claim_bus(f"uart{bus}", label, place, tx=tx, rx=rx)
+            port["tx"], port["rx"] = [
+                self.claim_bus(f"uart{bus}", label, (*place, f"{name}_pin"), **{name: gpio})[0]
+                for name, gpio in (("tx", tx), ("rx", rx))
+            ]
         if rs485:
             given = getattr(keys, "direction_pin", None)
-            gpio = default.direction if given is None else given
-            self.request(port, "direction", gpio, f"{label} DE and /RE", place)
+            gpio = known[bus].direction if given is None and bus in known else given
+            self.request(port, "direction", gpio, f"{label} DE and /RE", (*place, "direction_pin"))
         return port
 
     def serial_ports(self) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 
 from metlogger.timebase import UNIX_EPOCH_S
 from metlogger_host.station import thresholds
-from metlogger_host.station.loading import station_error
 from metlogger_host.station.model import (
     Bucket,
     Calibration,
@@ -21,7 +20,6 @@ from metlogger_host.station.thresholds import exact
 
 FIELDS = {"hmp155": 4, "prt": 3, "ptb330": 2, "tipping_bucket": 3, "ysi": 2}
 _ALWAYS_S = (-(2**31), 2**32)
-MAX_LOOK_AHEAD_S = 2 * 86400
 
 
 def _valid_s(*calibrations: Validity) -> list[int] | None:
@@ -57,14 +55,6 @@ class _Products:
         sensor = self.station.sensors[name]
         elevation_m = sensor.elevation_m if isinstance(sensor, Ptb330) else 0
         resolved = thresholds.resolve(tests, quantity, self.atbd, sensor.period_s, elevation_m)
-        slots = max(resolved.get("gap", 0), sum(resolved.get("spike", {}).get(key, 0) for key in ("window", "run")))
-        cause = None
-        if slots * sensor.period_s > MAX_LOOK_AHEAD_S:
-            cause = "a gap or a spike window may span at most two days"
-        if "sigma" in resolved and resolved["sigma"]["min"] >= resolved["sigma"]["max"]:
-            cause = "sigma's min must be below its max"
-        if cause:
-            raise station_error(self.station, [(("sensors", name, "qc"), cause)])
         return {
             "tests": thresholds.scaled(resolved, quantity, sensor.period_s),
             "valid_s": _valid_s(*calibrations),

@@ -1,16 +1,18 @@
 """Board profiles: the bundled ones by name, or a user's own by path."""
 
-import tomllib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field, field_validator
 
 from metlogger_host.bundled import BOARDS
-from metlogger_host.errors import InputError
-from metlogger_host.station.loading import MAX_STATION_BYTES, station_error, suggestion
-from metlogger_host.station.model import Gpio, Station, Table
-from metlogger_host.textfiles import read_text
+from metlogger_host.station.loading import file_error, parse_model, read_toml_text, station_error, suggestion
+from metlogger_host.station.model import AnyCase, Gpio, Station, Table, Whole
+from metlogger_host.station.rules import Place
+
+Bus = Annotated[Whole, Field(ge=0, le=15)]
+_SIGNALS = {"uart": ("tx", "rx"), "spi": ("sck", "mosi", "miso", "cs"), "i2c": ("sda", "scl")}
 
 
 class Supply(Table):
@@ -19,13 +21,13 @@ class Supply(Table):
 
 
 class I2cPins(Table):
-    bus: int
+    bus: Bus
     sda: Gpio
     scl: Gpio
 
 
 class SpiPins(Table):
-    bus: int
+    bus: Bus
     sck: Gpio
     mosi: Gpio
     miso: Gpio
@@ -36,7 +38,7 @@ class CardPins(SpiPins):
 
 
 class UartPins(Table):
-    bus: int
+    bus: Bus
     tx: Gpio
     rx: Gpio
     direction: Gpio | None = None
@@ -45,12 +47,12 @@ class UartPins(Table):
 class Profile(Table):
     format: Literal[1]
     title: str
-    port: Literal["rp2", "esp32"]
+    port: Annotated[Literal["rp2", "esp32"], AnyCase]
     chip: str
-    heap_kib: Annotated[int, Field(gt=0)]
-    filesystem_kib: Annotated[int, Field(ge=512, le=65536, multiple_of=4)]
-    pwm_base: int = 0
-    tip_counters: int
+    heap_kib: Annotated[Whole, Field(gt=0)]
+    filesystem_kib: Annotated[Whole, Field(ge=512, le=65536, multiple_of=4)]
+    pwm_base: Annotated[Whole, Field(ge=0, lt=2**32)] = 0
+    tip_counters: Annotated[Whole, Field(ge=0, le=64)]
     gpio: list[Gpio]
     analog: list[Gpio]
     tach: list[Gpio] | None = None
@@ -63,9 +65,36 @@ class Profile(Table):
     uarts: list[UartPins]
     can_carry: dict[str, dict[str, list[Gpio]]] = Field(default_factory=dict)
 
+    @field_validator("can_carry", mode="before")
+    @classmethod
+    def _buses_in_any_case(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {key.lower(): cls._buses_in_any_case(value) for key, value in table.items()}
+
 
 def bundled_names() -> list[str]:
     return sorted(path.stem for path in BOARDS.glob("*.toml"))
+
+
+def _faults(profile: Profile) -> Iterator[tuple[Place, str]]:
+    if profile.port == "rp2" and not (profile.pwm_base and profile.tach):
+        yield ("port",), "an rp2 profile needs pwm_base and tach"
+    if profile.adc_spi.bus == profile.card_spi.bus:
+        yield ("adc_spi",), "adc_spi and card_spi must be different buses: their modes differ"
+    if len({uart.bus for uart in profile.uarts}) < len(profile.uarts):
+        yield ("uarts",), "a bus is listed twice"
+    for key in ("analog", "tach", "spare"):
+        if strays := [gpio for gpio in getattr(profile, key) or () if gpio not in profile.gpio]:
+            yield (key,), f"GPIO {strays[0]} is not in `gpio`; add it there, or remove it here"
+    # A misspelt entry would lift its limit in silence.
+    for bus, signals in profile.can_carry.items():
+        known = _SIGNALS.get(bus.rstrip("0123456789")) if bus[-1:].isdigit() else None
+        if not known:
+            yield ("can_carry", bus), "unknown bus; write it as uart0, spi1 or i2c0"
+        for signal in signals:
+            if known and signal not in known:
+                yield ("can_carry", bus, signal), f"unknown signal; {suggestion(signal, known)}"
 
 
 def load_profile(station: Station) -> Profile:
@@ -78,15 +107,8 @@ def load_profile(station: Station) -> Profile:
         raise station_error(station, [(("station", "board"), cause)])
     if not path.is_file():
         raise station_error(station, [(("station", "board"), f"there is no file {path}")])
-    try:
-        profile = Profile.model_validate(tomllib.loads(read_text(path, MAX_STATION_BYTES).text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError.at(path, None, f"not valid TOML: {error}") from None
-    except ValidationError as error:
-        found = error.errors()[0]
-        raise InputError.at(path, None, f"{'.'.join(map(str, found['loc']))}: {found['msg']}") from None
-    if profile.port == "rp2" and not (profile.pwm_base and profile.tach):
-        raise InputError.at(path, None, "an rp2 profile needs pwm_base and tach")
-    if profile.adc_spi.bus == profile.card_spi.bus:
-        raise InputError.at(path, None, "adc_spi and card_spi must be different buses: their modes differ")
+    text = read_toml_text(path)
+    profile = parse_model(Profile, text, str(path))
+    if problems := list(_faults(profile)):
+        raise file_error(text, str(path), problems)
     return profile

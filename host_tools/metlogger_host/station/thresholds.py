@@ -1,14 +1,17 @@
 """Each test's defaults, and its settings as the scaled integers that the engine compares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from math import ceil, floor
 from typing import Any
 
 from metlogger.readings import LARGEST
-from metlogger_host.station.model import Table, Tests
+from metlogger_host.station.model import Bucket, Hmp155, Ptb330, Station, Table, Tests
+from metlogger_host.station.rules import Problems
 
 TESTS = ("null", "gap", "range", "step", "persistence", "sigma", "delta", "spike")
+MAX_LOOK_AHEAD_S = 2 * 86400
+_LEAST_SPIKE_VALUES = 4
 _TEMPERATURE = {
     "step": 0.5,
     "persistence": {"change": 0.01, "seconds": 3600},
@@ -76,9 +79,41 @@ def resolve(tests: Tests, quantity: str, atbd: bool, period_s: int, elevation_m:
     return resolved
 
 
+def _unworkable(tests: dict[str, Any], period_s: int) -> Iterator[tuple[str, str]]:
+    """Settings under which a test could never run, or would flag good data."""
+    spike = tests.get("spike", {"window": 0, "run": 0})
+    for test, slots in (("gap", tests.get("gap", 0)), ("spike", spike["window"] + spike["run"])):
+        if slots * period_s > MAX_LOOK_AHEAD_S:
+            yield test, f"{slots} slots of {period_s} s are over the limit of two days"
+    if 0 < spike["window"] < _LEAST_SPIKE_VALUES:
+        yield "spike", f"the window must be at least {_LEAST_SPIKE_VALUES} slots"
+    if "sigma" in tests and tests["sigma"]["min"] >= tests["sigma"]["max"]:
+        yield "sigma", "min must be below max"
+    if "persistence" in tests and tests["persistence"]["seconds"] <= period_s:
+        yield "persistence", f"seconds must be longer than period_s ({period_s}); make it several periods"
+    for test in ("sigma", "delta"):
+        if test in tests and tests[test]["seconds"] < 2 * period_s:
+            yield test, f"a block needs two slots; make seconds at least {2 * period_s}, twice period_s"
+
+
+def unworkable_tests(station: Station) -> Problems:
+    atbd = station.site.edition == "atbd"
+    for name, sensor in station.sensors.items():
+        tables: dict[tuple[str, ...], tuple[Tests, str]] = {}
+        if isinstance(sensor, Hmp155):
+            tables = {("qc", quantity): (tests, quantity) for quantity, tests in sensor.qc}
+        elif isinstance(sensor, Ptb330):
+            tables = {("qc",): (sensor.qc, "pressure"), ("qc_reduced",): (sensor.qc_reduced, "reduced")}
+        elif not isinstance(sensor, Bucket):
+            tables = {("qc",): (sensor.qc, sensor.type)}
+        for table, (tests, quantity) in tables.items():
+            for test, cause in _unworkable(resolve(tests, quantity, atbd, sensor.period_s), sensor.period_s):
+                yield ("sensors", name, *table, test), cause
+
+
 def _spike(window: int, mad: float, run: int, max_missing_pct: float) -> list[int]:
     window |= 1
-    least_values = max(4, window - floor(exact(max_missing_pct) * window / 100))
+    least_values = max(_LEAST_SPIKE_VALUES, window - floor(exact(max_missing_pct) * window / 100))
     return [window, least_values, run, round(exact(mad) * 10**6)]
 
 
