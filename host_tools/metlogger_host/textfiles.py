@@ -72,11 +72,17 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only if the block succeeds."""
     if path.is_dir():
         raise InputError.at(path, None, "this is a folder; name a file")
+    if path.exists() and not path.is_file():
+        raise InputError.at(path, None, "this is a device or a pipe; name a file")
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{os.getpid()}.part.{path.name[-100:]}")
     try:
         yield temporary
         temporary.replace(path)
+    except OSError as error:
+        if error.filename in (temporary, str(temporary)):
+            error.filename = str(path)
+        raise
     finally:
         temporary.unlink(missing_ok=True)
 

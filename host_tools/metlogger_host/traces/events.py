@@ -10,13 +10,14 @@ from pathlib import Path
 from metlogger_host.errors import InputError, note
 from metlogger_host.station import Bucket, Hmp155, Prt, Ptb330, Station, Ysi
 from metlogger_host.station.loading import suggestion
+from metlogger_host.station.rules import folded
 from metlogger_host.traces.text import TraceLine, read_lines, unescape
 
 LONGEST_READING_BYTES = 1024
 LONGEST_SILENCE_DAYS = 62
 LONGEST_RUN_DAYS = 1100
 _DAY_MS = 86_400_000
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _ADC_FAULTS = ("open", "open-sense", "open-current", "absent")
 _CARD_STATES = (
     "removed",
@@ -59,7 +60,7 @@ def _word(payload: str, choices: tuple[str, ...]) -> str:
 
 def _scaled(payload: str, scale: int, low: int, high: int, meaning: str) -> int:
     text = payload.strip().replace("\u2212", "-")
-    if not _NUMBER.fullmatch(text) or not low <= (number := Decimal(text.replace(",", "."))) <= high:
+    if len(text) > 40 or not _NUMBER.fullmatch(text) or not low <= (number := Decimal(text.replace(",", "."))) <= high:
         raise ValueError(f"{payload[:40]!r} is not {meaning}")
     return round(number * scale)
 
@@ -81,6 +82,9 @@ def _contact(index: int, words: tuple[str, str], payload: str) -> str:
 
 
 def _tach(index: int, pulses_per_rev: int, payload: str) -> str:
+    # Only a fan's speed is large enough for this doubt.
+    if re.fullmatch(r"[1-9]\d?,\d{3}", payload.strip()):
+        raise ValueError(f"the comma in {payload.strip()!r} could mark thousands or decimals; write rpm without it")
     return f"tach {index} {_scaled(payload, 1000 * pulses_per_rev, 0, 100_000, 'a speed in rpm')}"
 
 
@@ -94,9 +98,9 @@ def _mode(index: int, payload: str) -> str:
 
 def _logger(payload: str) -> str:
     text = " ".join(payload.lower().split())
-    if found := re.fullmatch(r"cut in (write|access) ([1-9]\d{0,6})", text):
+    if found := re.fullmatch(r"cut in (write|access) ([1-9][0-9]{0,6})", text):
         return f"cut {found[2]} {found[1]}"
-    if found := re.fullmatch(r"hang (\d{1,4})", text):
+    if found := re.fullmatch(r"hang ([0-9]{1,4})", text):
         return f"hang {found[1]}"
     if text.startswith("console "):
         return f"console 0 {unescape(payload.strip()[8:]).hex()}"
@@ -104,13 +108,13 @@ def _logger(payload: str) -> str:
 
 
 def _card(payload: str) -> str:
-    if found := re.fullmatch(r"full but (\d{1,7}) kib", payload.strip().lower()):
+    if found := re.fullmatch(r"full but ([0-9]{1,7}) kib", payload.strip().lower()):
         return f"card {found[1]} full"
     return f"card 0 {_word(payload, _CARD_STATES)}"
 
 
 def _clock(payload: str) -> str:
-    if found := re.fullmatch(r"step ([+-]?\d{1,10})", payload.strip().lower()):
+    if found := re.fullmatch(r"step ([+-]?[0-9]{1,10})", payload.strip().lower()):
         return f"clock {int(found[1])} step"
     return f"clock 0 {_word(payload, ('ok', 'unset', 'stopped', 'garbled', 'absent'))}"
 
@@ -170,10 +174,10 @@ class _Order:
 
 def read_events(path: Path, station: Station, skip_unknown: bool = False) -> Iterator[tuple[int, Input, str]]:
     """Each event's Unix milliseconds, input and action."""
-    inputs = {name.casefold(): found for name, found in inputs_of(station).items()}
-    order, skipped = _Order(), set()
+    inputs = {folded(name): found for name, found in inputs_of(station).items()}
+    order, skipped = _Order(), set[str]()
     for line in read_lines(path):
-        name = line.input.casefold()
+        name = folded(line.input)
         try:
             if name not in inputs and not skip_unknown:
                 hint = suggestion(name, list(inputs))

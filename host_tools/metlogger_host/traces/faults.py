@@ -66,7 +66,7 @@ def parse_kinds(text: str) -> list[str]:
     for name in names:
         if name not in (*KINDS, "all"):
             raise InputError(f"--faults: there is no fault {name!r}; {suggestion(name, list(KINDS))}")
-    return list(KINDS) if "all" in names else names
+    return list(KINDS) if "all" in names else list(dict.fromkeys(names))
 
 
 def describe_kinds() -> str:
