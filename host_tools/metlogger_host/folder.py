@@ -58,7 +58,7 @@ def check_format(path: Path) -> None:
         raise InputError.at(path, None, f"not a folder that replay or pull wrote: it has no {MANIFEST}")
     try:
         found = json.loads(manifest.read_bytes())["format"]
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError.at(manifest, None, f'damaged; it should hold {{"format": {FOLDER_FORMAT}}}') from None
     if found != FOLDER_FORMAT:
         raise InputError.at(manifest, None, f"format {found} is from a later release; upgrade metlogger")

@@ -1,6 +1,7 @@
 """A trace in, a data folder out."""
 
 import argparse
+import csv
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ from metlogger_host.bench.run import BenchSettings, execute, prepare
 from metlogger_host.data import segments
 from metlogger_host.data.publishing import check_target, publish
 from metlogger_host.data.tables_from_segments import write_tables
-from metlogger_host.errors import InputError
-from metlogger_host.folder import RAW
+from metlogger_host.errors import DeviceError, InputError
+from metlogger_host.folder import EVENTS, RAW
 from metlogger_host.station.compiler import Compiled
+from metlogger_host.station.needs import heap_bytes
 
 
 def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +24,12 @@ def add_bench_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--skip-unknown", action="store_true", help="skip inputs that the station file lacks")
 
 
-def bench_settings(args: argparse.Namespace) -> BenchSettings:
+def bench_settings(args: argparse.Namespace, compiled: Compiled) -> BenchSettings:
     settings = BenchSettings(find_interpreter(args.micropython), args.single_precision, args.skip_unknown, args.linked)
     if args.linked and (args.single_precision or not settings.interpreter.is_micropython):
         raise InputError("--linked needs MicroPython, and does not go with --single-precision")
+    # The bench also takes stations that no board could hold.
+    settings.heap_kib += 2 * heap_bytes(compiled) // 1024
     rounding = ", floats rounded to single precision" if args.single_precision else ""
     print(f"Emulated board on {settings.interpreter.description}{rounding}", flush=True)
     return settings
@@ -43,3 +47,11 @@ def replay(trace: Path, compiled: Compiled, out: Path, settings: BenchSettings) 
         write_tables(made / RAW, made)
         publish(made, out, "replay", compiled.station)
     return observed
+
+
+def require_sound_run(out: Path) -> None:
+    """The logger carries on after an exception of its own, so its tables may look whole when they are not."""
+    with (out / EVENTS).open(encoding="utf-8", newline="") as file:
+        failure = next((row for row in csv.DictReader(file) if row["event"] == "task_error"), None)
+    if failure:
+        raise DeviceError(f"the firmware failed at {failure['dateTime']}, so rows may be missing: {failure['detail']}")

@@ -46,9 +46,11 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         return _rounded(node)
 
-    def visit_AugAssign(self, node: ast.AugAssign) -> ast.stmt:
+    def visit_AugAssign(self, node: ast.AugAssign) -> list[ast.stmt]:
+        # Kept in place, since `+=` on a list must not make a new one.
         current = ast.parse(ast.unparse(node.target), mode="eval").body
-        return ast.Assign([node.target], self.visit(ast.BinOp(current, node.op, node.value)))
+        node.value = self.visit(node.value)
+        return [node, ast.Assign([node.target], _rounded(current))]
 
 
 def rewrite(source: str) -> str:

@@ -4,9 +4,10 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay
+from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay, require_sound_run
 from metlogger_host.bundled import EXAMPLES
 from metlogger_host.commands.simulate import DEFAULT_START, write_simulation
+from metlogger_host.data.publishing import check_target
 from metlogger_host.folder import table_name
 from metlogger_host.report import write_report
 from metlogger_host.station import load_station
@@ -40,7 +41,8 @@ def _flagged_minutes(table: Path) -> str:
 
 def run(args: argparse.Namespace) -> int:
     compiled = compile_station(load_station(EXAMPLES / "demo.toml"))
-    station, settings = compiled.station, bench_settings(args)
+    station, settings = compiled.station, bench_settings(args, compiled)
+    check_target(args.out, "replay", station)
     print(
         f"Running {HOURS} generated hours with {len(station.sensors)} sensors and {len(KINDS)} faults...",
         flush=True,
@@ -49,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
         trace = Path(scratch) / "demo.trace"
         write_simulation(trace, station, time_argument(DEFAULT_START), HOURS * 3600, list(KINDS), 1)
         replay(trace, compiled, args.out, settings)
+    require_sound_run(args.out)
     print(f"Minutes flagged, of {HOURS * 60}, by test:")
     for name in station.sensors:
         print(f"  {name:12} {_flagged_minutes(args.out / table_name(name, 1))}")

@@ -1,7 +1,7 @@
 import argparse
 from pathlib import Path
 
-from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay
+from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay, require_sound_run
 from metlogger_host.station import load_station
 from metlogger_host.station.compiler import compile_station
 
@@ -14,6 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    replay(args.trace, compile_station(load_station(args.config)), args.out, bench_settings(args))
+    compiled = compile_station(load_station(args.config))
+    replay(args.trace, compiled, args.out, bench_settings(args, compiled))
     print(f"Tables are in {args.out}")
+    require_sound_run(args.out)
     return 0

@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay
+from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay, require_sound_run
 from metlogger_host.data.comparison import compare_folders, expected_tables
 from metlogger_host.errors import InputError
 from metlogger_host.station import load_station
@@ -24,7 +24,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError.at(args.out, None, "--out would overwrite the expected tables")
     with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
         out = args.out or Path(scratch)
-        replay(args.trace, compiled, out, bench_settings(args))
+        replay(args.trace, compiled, out, bench_settings(args, compiled))
+        require_sound_run(out)
         result = compare_folders(args.expected, out)
     if result.count:
         print(*result.first, f"FAILED: {result.count:,} differences in {result.cells:,} cells", sep="\n")

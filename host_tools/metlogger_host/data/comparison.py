@@ -10,6 +10,7 @@ from pathlib import Path
 
 from metlogger_host.errors import InputError
 from metlogger_host.textfiles import detect_encoding
+from metlogger_host.times import format_unix, parse_ms
 
 _RELATIVE = Decimal("0.001")
 _PERCENT = Decimal("0.01")
@@ -55,16 +56,24 @@ def _rows(path: Path) -> Iterator[list[str]]:
             if header[:1] != ["startDateTime"]:
                 raise csv.Error("a table's header starts with startDateTime and a comma")
             yield header
+            last_stamp = ""
             for row in filter(any, reader):
                 if len(row) != len(header):
                     raise csv.Error(f"{len(row)} cells, where the header has {len(header)}")
+                for at in range(1 + (header[1:2] == ["endDateTime"])):
+                    row[at] = format_unix(parse_ms(row[at]) // 1000)
+                if row[0] <= last_stamp:
+                    raise csv.Error("rows must be in time order, with each startDateTime once")
+                last_stamp = row[0]
                 yield row
-        except csv.Error as error:
+        except (csv.Error, ValueError) as error:
             raise InputError.at(path, reader.line_num or 1, str(error)) from None
 
 
 def expected_tables(folder: Path) -> list[Path]:
     """Checks them all, so that a bad one is found before a long replay."""
+    if not folder.is_dir():
+        raise InputError.at(folder, None, "there is no such folder")
     tables = sorted(itertools.chain(folder.glob("*_1min.csv"), folder.glob("*_30min.csv")))
     if not sum(sum(1 for _ in _rows(table)) - 1 for table in tables):
         raise InputError.at(folder, None, "no rows to compare with: expected SENSOR_1min.csv or SENSOR_30min.csv")

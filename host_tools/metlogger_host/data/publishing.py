@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,11 @@ def read_manifest(out: Path) -> dict[str, Any]:
     if not (out / MANIFEST).is_file():
         return {}
     check_format(out)
-    return dict(json.loads((out / MANIFEST).read_bytes()))
+    manifest = dict(json.loads((out / MANIFEST).read_bytes()))
+    files = manifest.get("files", [])
+    if not isinstance(files, list) or not all(isinstance(name, str) and name.endswith(".csv") for name in files):
+        raise InputError.at(out / MANIFEST, None, "damaged: `files` should list the folder's CSV files")
+    return manifest
 
 
 def write_manifest(out: Path, manifest: dict[str, Any]) -> None:
@@ -54,21 +59,39 @@ def _keep_edited_station_file(out: Path, new: Path, known_id: object) -> None:
 def publish(made: Path, out: Path, command: str, station: Station | None = None) -> None:
     """Everything in `made` replaces its namesake in `out`; what an earlier run left there goes."""
     earlier = read_manifest(out)
+    for path in made.iterdir():
+        if (out / path.name).exists() and (out / path.name).is_dir() != path.is_dir():
+            raise InputError.at(out / path.name, None, "this is in the way; move it, or name another folder")
     out.mkdir(parents=True, exist_ok=True)
+    # A disk that fills up must do so before anything is replaced.
+    with tempfile.TemporaryDirectory(prefix=".part-", dir=out) as name:
+        staged = Path(name)
+        try:
+            for path in sorted(made.rglob("*")):
+                copy = staged / path.relative_to(made)
+                if path.is_dir():
+                    copy.mkdir()
+                else:
+                    shutil.copyfile(path, copy)
+        except OSError as error:
+            raise InputError.at(out, None, error.strerror or str(error)) from None
+        _move_in(staged, out, earlier | {"made_by": command}, bool(earlier), station)
+
+
+def _move_in(made: Path, out: Path, earlier: dict[str, Any], was_ours: bool, station: Station | None) -> None:
     station_id = short_id((made / STATION_FILE).read_bytes())
     if _is_station_file(out / STATION_FILE, station):
         (made / STATION_FILE).unlink()
     else:
         _keep_edited_station_file(out, made / STATION_FILE, earlier.get("station_id"))
     files = sorted(path.name for path in made.iterdir() if path.suffix == ".csv")
-    write_manifest(out, earlier | {"made_by": command, "station_id": station_id, "files": files})
-    for name in {*earlier.get("files", []), *([_REPORT] if earlier else [])} - set(files):
+    write_manifest(out, earlier | {"station_id": station_id, "files": files})
+    for name in {*earlier.get("files", []), *([_REPORT] if was_ours else [])} - set(files):
         (out / Path(name).name).unlink(missing_ok=True)
     for path in sorted(made.iterdir()):
-        if path.is_dir():
-            if path.name == RAW:
-                shutil.rmtree(out / RAW, ignore_errors=True)
+        if path.name == RAW and (out / RAW).exists():
+            (out / RAW).replace(made / f"old-{RAW}")
+        if (out / path.name).is_dir():
             shutil.copytree(path, out / path.name, dirs_exist_ok=True)
         else:
-            with replacing(out / path.name) as temporary:
-                shutil.copyfile(path, temporary)
+            path.replace(out / path.name)
