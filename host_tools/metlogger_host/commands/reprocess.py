@@ -4,13 +4,14 @@ import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from metlogger.storage import frames
 from metlogger.timebase import UNIX_EPOCH_S
 from metlogger_host.bundled import firmware_id
 from metlogger_host.data import reprocessing
 from metlogger_host.data.health import write_health
-from metlogger_host.data.publishing import check_target, publish
+from metlogger_host.data.publishing import check_target, publish, read_manifest
 from metlogger_host.data.segments import Archive, open_archives
 from metlogger_host.data.slot_report import SlotReport
 from metlogger_host.data.table_writer import TableWriter
@@ -21,6 +22,7 @@ from metlogger_host.station import load_station
 from metlogger_host.station.compiler import Compiled, compile_station
 from metlogger_host.times import time_argument
 
+_MOST_JOBS = 61 if os.name == "nt" else 1024
 _LONGEST_PIECE = 300
 _SHORTEST_PIECE = 2 * reprocessing.OVERLAP_SEGMENTS
 
@@ -29,9 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that replay or pull wrote")
     parser.add_argument("--config", type=Path, required=True, metavar="STATION.toml")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--slots", type=time_argument, nargs=2, metavar=("FROM", "TO"), help="also write every slot's value and flags")
+    parser.add_argument(
+        "--slots", type=time_argument, nargs=2, metavar=("FROM", "TO"), help="also write every slot's value and flags"
+    )
     parser.add_argument("--finish", action="store_true", help="also write the rows that still wait for their flags")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="default: all cores")
+    parser.add_argument("--jobs", type=int, default=min(_MOST_JOBS, os.cpu_count() or 1), help="default: all cores")
 
 
 def _check_use(args: argparse.Namespace) -> None:
@@ -39,10 +43,12 @@ def _check_use(args: argparse.Namespace) -> None:
     source, out = args.folder.resolve(), args.out.resolve()
     if out == source or out.is_relative_to(source / RAW):
         raise InputError.at(args.out, None, "reprocess never overwrites its input; name another folder")
+    if read_manifest(args.folder).get("made_by") == "reprocess":
+        raise InputError.at(args.folder, None, "it holds no raw journal; name the folder that replay or pull wrote")
     if args.slots and args.slots[0] >= args.slots[1]:
         raise InputError("--slots: TO must come after FROM")
-    if not 1 <= args.jobs <= 1024:
-        raise InputError("--jobs must be from 1 to 1024")
+    if not 1 <= args.jobs <= _MOST_JOBS:
+        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}")
 
 
 def _whole_journal(args: argparse.Namespace, archive: Archive, compiled: Compiled) -> reprocessing.Piece:
@@ -57,6 +63,19 @@ def _whole_journal(args: argparse.Namespace, archive: Archive, compiled: Compile
     return reprocessing.Piece(segments, sensors, slots_s, args.finish)
 
 
+def _check_changes(args: argparse.Namespace, recorded: list[dict[str, Any]], compiled: Compiled) -> None:
+    """`recorded` are the station files of the journal."""
+    names = {sensor["name"].casefold() for settings in recorded for sensor in settings["sensors"]}
+    for name in compiled.station.sensors:
+        if name.casefold() not in names:
+            raise InputError.at(args.config, None, f"sensors.{name}: the journal has only {', '.join(sorted(names))}")
+    found = [set(reprocessing.applied_on_the_board(settings, compiled.settings)) for settings in recorded]
+    if throughout := set.intersection(*found):
+        raise InputError.at(args.config, None, f"{min(throughout)}; keep the setting that the logger had")
+    for cause in sorted(set.union(*found)):
+        note(f"for part of the journal, this setting has no effect: {cause}")
+
+
 def run(args: argparse.Namespace) -> int:
     _check_use(args)
     compiled = compile_station(load_station(args.config))
@@ -65,15 +84,13 @@ def run(args: argparse.Namespace) -> int:
     journals = [piece for archive in archives if (piece := _whole_journal(args, archive, compiled)).segments]
     if not journals:
         raise InputError.at(args.folder, None, "it holds no raw journal; pull again without --tables-only")
-    recorded = {s["name"].casefold() for a in archives for settings in a.settings.values() for s in settings["sensors"]}
-    for name in compiled.station.sensors:
-        if name.casefold() not in recorded:
-            raise InputError.at(args.config, None, f"sensors.{name}: the journal has only {', '.join(sorted(recorded))}")
+    _check_changes(args, [settings for archive in archives for settings in archive.settings.values()], compiled)
+    segment_count = sum(len(journal.segments) for journal in journals)
     row_count = slot_count = 0
     with (
         tempfile.TemporaryDirectory(prefix="metlogger-") as scratch,
         ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool,
-        progress_bar("reprocess", sum(len(journal.segments) for journal in journals)) as bar,
+        progress_bar("reprocess", segment_count) as bar,
     ):
         made = Path(scratch)
         writer = TableWriter(made, [compiled.settings])
@@ -88,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
                         else:
                             writer.add(id(journal), compiled.settings, firmware_id(), row.window, row.payload())
                             row_count += 1
-                    bar.update(min(size, bar.total - bar.n))
+                    bar.update(min(size, segment_count - bar.n))
         writer.close()
         write_health(archives, made)
         (made / STATION_FILE).write_bytes(compiled.station.text.encode())

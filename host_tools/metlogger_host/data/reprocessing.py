@@ -7,11 +7,12 @@ are joined there. A piece that never meets its predecessor is run again from tha
 
 import copy
 from collections.abc import Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from dataclasses import dataclass, field
 from typing import Any
 
 from metlogger.cells import encode
+from metlogger.drivers import form, line
 from metlogger.engine import Engine
 from metlogger.products.quantity import Quantity
 from metlogger.quality import flags
@@ -19,7 +20,7 @@ from metlogger.readings import MISSING
 from metlogger.replayer import Replayer
 from metlogger.storage import frames
 from metlogger_host.data.segments import Segment
-from metlogger_host.errors import InputError
+from metlogger_host.errors import DeviceError, InputError
 
 # A third kind of row besides the two windows: one minute of one quantity's slots.
 SLOTS = 2
@@ -80,6 +81,26 @@ def _mismatch(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     return None
 
 
+def _temperature_taken(driver: dict[str, Any]) -> int | None:
+    """T or Ta; 0 where only the probe's own lines could tell."""
+    if driver.get("temperature") != 0 or not driver["steps"]:
+        return driver.get("temperature")
+    return line.TA if any(step[0] == form.NUMBER and step[1] == line.TA for step in driver["steps"]) else line.T
+
+
+def applied_on_the_board(recorded: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    """Changes to the keys that act before the journal is written, and that no reprocessing can undo."""
+    drivers = {sensor["name"].casefold(): sensor["driver"] for sensor in recorded["sensors"]}
+    for sensor in wanted["sensors"]:
+        name, new = sensor["name"], sensor["driver"]
+        old = drivers.get(name.casefold(), new)
+        if _temperature_taken(new) not in (0, _temperature_taken(old)):
+            yield f"sensors.{name}.temperature: the journal holds only the temperature that the logger took"
+        gain = old.get("heater_gain_milli", 0) / 1000
+        if gain and new.get("heater") is not None and old["heater_gain_milli"] != new.get("heater_gain_milli"):
+            yield f"sensors.{name}.heater_gain: the journal's heater voltages were read with heater_gain = {gain:g}"
+
+
 def quantities_of(product: Any) -> list[Quantity]:
     return [*product.quantities, *([product.reduced] if hasattr(product, "reduced") else [])]
 
@@ -135,7 +156,9 @@ def run_piece(piece: Piece) -> Outcome:
 
 def _is_before(row: Row, resume: list[Any]) -> bool:
     """Between two series a resume point has no origin, and all of the earlier one precedes it."""
-    return bool(row.series < resume[0] or (row.series == resume[0] and resume[3] is not None and row.start_s < resume[2]))
+    return bool(
+        row.series < resume[0] or (row.series == resume[0] and resume[3] is not None and row.start_s < resume[2])
+    )
 
 
 def _renumbered(outcome: Outcome, shift: int) -> Outcome:
@@ -146,11 +169,14 @@ def _renumbered(outcome: Outcome, shift: int) -> Outcome:
 def _outcomes(pieces: list[Piece], pool: Executor, workers: int) -> Iterator[Outcome]:
     """In order, with only a few in memory."""
     running: list[Future[Outcome]] = []
-    for piece in pieces:
-        running.append(pool.submit(run_piece, piece))
-        if len(running) > workers:
-            yield running.pop(0).result()
-    yield from (future.result() for future in running)
+    try:
+        for piece in pieces:
+            running.append(pool.submit(run_piece, piece))
+            if len(running) > workers:
+                yield running.pop(0).result()
+        yield from (future.result() for future in running)
+    except BrokenExecutor:
+        raise DeviceError("a worker was killed, perhaps for lack of memory; try fewer --jobs") from None
 
 
 def reprocess(whole: Piece, pool: Executor, workers: int, piece_segments: int) -> Iterator[list[Row]]:
@@ -165,7 +191,9 @@ def reprocess(whole: Piece, pool: Executor, workers: int, piece_segments: int) -
     outcomes = _outcomes(pieces, pool, workers)
     current = next(outcomes)
     for end, piece, following in zip(ends[1:], pieces[1:], outcomes, strict=True):
-        met = ((ours, theirs) for ours in current.resumes[-1:] for theirs in following.resumes if ours[1:] == theirs[1:])
+        met = (
+            (ours, theirs) for ours in current.resumes[-1:] for theirs in following.resumes if ours[1:] == theirs[1:]
+        )
         joint, theirs = next(met, (None, None))
         if joint and theirs:
             following = _renumbered(following, joint[0] - theirs[0])
@@ -175,6 +203,8 @@ def reprocess(whole: Piece, pool: Executor, workers: int, piece_segments: int) -
             following = run_piece(Piece(again, whole.sensors, whole.slots_s, piece.finish, joint))
         yield [row for row in current.rows if joint and _is_before(row, joint)]
         rows = [row for row in following.rows if not (joint and _is_before(row, joint))]
-        later = following.resumes[following.resumes.index(joint) + 1 :] if joint in following.resumes else following.resumes
+        later = (
+            following.resumes[following.resumes.index(joint) + 1 :] if joint in following.resumes else following.resumes
+        )
         current = Outcome(rows, [joint, *later] if joint else later)
     yield current.rows

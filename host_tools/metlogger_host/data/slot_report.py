@@ -10,7 +10,13 @@ from metlogger_host.data.reprocessing import Row
 from metlogger_host.textfiles import file_stem
 from metlogger_host.times import format_logger_time
 
-_HEADER = ["dateTime", "value", "kept", *(f"{name[0].lower()}{name[1:]}QF" for name in TEST_NAMES.values()), "spikeFeasible"]
+_HEADER = [
+    "dateTime",
+    "value",
+    "kept",
+    *(f"{name[0].lower()}{name[1:]}QF" for name in TEST_NAMES.values()),
+    "spikeFeasible",
+]
 
 
 class SlotReport(ExitStack):
@@ -27,6 +33,10 @@ class SlotReport(ExitStack):
             self._files[row.sensor, number] = self.enter_context(path.open("w", newline="\n"))
             self._files[row.sensor, number].write(",".join(_HEADER) + "\n")
         for time_s, value, word, kept in slots:
-            verdicts = [int(kept), *(flags.flag_of(word, test) for test in TEST_NAMES), int(bool(word & flags.FEASIBLE))]
+            verdicts = [
+                int(kept),
+                *(flags.flag_of(word, test) for test in TEST_NAMES),
+                int(bool(word & flags.FEASIBLE)),
+            ]
             cells = [format_logger_time(time_s), fixed(value, decimals), *map(str, verdicts)]
             self._files[row.sensor, number].write(",".join(cells) + "\n")
