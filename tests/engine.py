@@ -56,7 +56,8 @@ class Drive:
         self._written_s, origin_s, states = resume or (start_s, start_s, None)
         self.emitted, self.checkpoints = [], []
         self.engine = Engine(origin_s, (self._written_s,) * 2, lambda *row: self.emitted.append(row))
-        list(self.engine.build(sensors, states))
+        list(self.engine.configure(sensors))
+        list(self.engine.allocate(states))
 
     def _close_up_to(self, time_s):
         engine = self.engine

@@ -102,12 +102,17 @@ def build(folder: str, fell_back: bool) -> Station:
         firmware_id, installed_s, delayed = [int(word) for word in words]
     except ValueError:
         firmware_id = installed_s = delayed = 0
+    # Collecting as we go packs what lasts into the holes, and leaves the top of the heap whole for the rings.
+    gc.collect()
     station = Station(firmware_id)
     store = station.store = Store(Flash(), None, firmware_id)
     events = station.events = EventLog(station.post_event)
     store.report = events.add
     settings, new_file = _choose_station_file(station, folder + "station.bin")
+    gc.collect()
     _wire(station, settings)
+    settings.clear()
+    gc.collect()
     station.restarts = restarts.count_this_one()
     events.add("boot", -1, restarts.CAUSES[station.restarts[2]])
     if fell_back:

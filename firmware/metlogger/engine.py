@@ -64,13 +64,16 @@ class Engine:
         self._groups: dict[int, list[Product]] = {}
         self._suspect_minutes: list[list[int]] = []
 
-    def build(self, sensors: "list[dict[str, Any]]", states: "list[Any] | None" = None) -> "Iterator[None]":
+    def configure(self, sensors: "list[dict[str, Any]]") -> "Iterator[None]":
         for index, sensor in enumerate(sensors):
             settings = sensor["product"]
             product = product_class(settings["kind"])(self, index, sensor["field"], settings)
             self.products.append(product)
             self._groups.setdefault(settings["group"], []).append(product)
             yield
+
+    def allocate(self, states: "list[Any] | None" = None) -> "Iterator[None]":
+        """Apart from `configure`, so that a board need not hold the settings and the rings at once."""
         for group in self._groups.values():
             delay_s = max(product.delay_s() for product in group)
             for product in group:
@@ -147,7 +150,7 @@ class Engine:
         return min(product.written_s for product in self.products)
 
     def checkpoint(self) -> "tuple[int, list[Any]]":
-        """An origin and states for `build`, with which the same readings give the rows from `written_s` on."""
+        """An origin and states for `allocate`, with which the same readings give the rows from `written_s` on."""
         written_s = self.written_s()
         self._suspect_minutes = [span for span in self._suspect_minutes if span[1] > written_s]
         # A series derived from others needs those to be right from further back.

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    ptr8 = ptr32 = Any
+    ptr8 = ptr16 = ptr32 = Any
 
 
 @micropython.viper
@@ -39,6 +39,38 @@ def replace(keys: ptr32, length: int, old: int, new: int):  # type: ignore[no-un
             keys[hole] = key
             hole -= 1
     keys[hole] = new
+
+
+@micropython.viper
+def sort(keys: ptr32, length: int):  # type: ignore[no-untyped-def]  # noqa: ANN201
+    """`metlogger.quality.sorted_window.sort`, by Shell's method."""
+    for index in range(length):
+        keys[index] = keys[index] + 0x1000000 & 0x1FFFFFF
+    gap = length
+    while gap > 1:
+        gap = gap * 3 >> 3 | 1
+        index = gap
+        while index < length:
+            key = keys[index]
+            hole = index - gap
+            while hole >= 0 and keys[hole] > key:
+                keys[hole + gap] = keys[hole]
+                hole -= gap
+            keys[hole + gap] = key
+            index += 1
+
+
+@micropython.viper
+def unpack_slots(offsets: ptr16, tags: ptr8, start: int, end: int, low: int, out: ptr32, at: int):  # type: ignore[no-untyped-def]  # noqa: ANN201
+    """`metlogger.quality.series.plain_unpack`."""
+    while start < end:
+        offset = tags[start] >> 5 << 16 | offsets[start]
+        if offset == 0x7FFFF:
+            out[at] = -0x1000000
+        else:
+            out[at] = low + offset
+        start += 1
+        at += 1
 
 
 @micropython.viper

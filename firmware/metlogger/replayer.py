@@ -100,8 +100,10 @@ class Replayer:
             later = first_s >= origin_s + HALF_HOUR_S and written_s > origin_s
             first_rows_s = (written_s, origin_s + HALF_HOUR_S * later)
         engine = Engine(origin_s, first_rows_s, self._row_sink)
-        yield from engine.build(sensors, self._states)
+        yield from engine.configure(sensors)
         self._fields = filled(max([width] + [sensor["field"] + _MOST_FIELDS for sensor in sensors]), 0)
+        sensors = None
+        yield from engine.allocate(self._states)
         self._positions = {origin_s: position}
         self.engine, self.station_number, self.last_s = engine, station_number, first_s - 1
 

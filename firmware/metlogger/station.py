@@ -6,7 +6,7 @@ from time import sleep_ms, ticks_diff, ticks_ms
 
 import machine
 
-from metlogger import restarts
+from metlogger import heap, restarts
 from metlogger.cells import encode
 from metlogger.compat import const
 from metlogger.storage import card, frames, station_file
@@ -49,6 +49,7 @@ class Station:
         self.watchdog: machine.WDT | None = None
         self.supply_mv: Callable[[], int] | None = None
         self._step_ticks = self._pumped_ticks = self._scans_seen = self._steps = self._jammed_s = 0
+        self._collected_scan = -_COLLECT_EVERY_S
         self._in_loop = False
         self._hour: int | None = None
 
@@ -171,13 +172,13 @@ class Station:
     def _collect(self) -> None:
         """Garbage is collected here, when nothing is urgent, before the heap forces it."""
         scan = self.scan
-        self._steps = 0
+        self._steps, self._collected_scan = 0, scan.scans
         if scan.time_s // 3600 != self._hour and scan.scans > 90:
             self._hour = scan.time_s // 3600
             self.events.new_hour()
             self._post_status()
-        else:
-            gc.collect()
+            self._steps = 0
+        heap.collect()
 
     def _after_scan(self) -> bool:
         """False when the stop switch is closed."""
@@ -187,7 +188,7 @@ class Station:
         self._jammed_s = self._jammed_s + 1 if len(store.queue) > 32 else 0
         if self.watchdog and self._jammed_s < _LONGEST_STORAGE_JAM_S:
             self.watchdog.feed()
-        if scan.scans % _COLLECT_EVERY_S == 0:
+        if scan.scans - self._collected_scan > _COLLECT_EVERY_S:
             self._steps = _COLLECT_AFTER_STEPS + 1
         if not self.stop_switch():
             sleep_ms(5)  # not a spike on the wire
@@ -197,6 +198,7 @@ class Station:
         """The status table, as docs/service-port.md lists it. -1 is unknown."""
         scan, store, replayer = self.scan, self.store, self.processor.replayer
         gc.collect()
+        self._steps = _COLLECT_AFTER_STEPS + 1  # for `heap.collect`, since this one undid its work
         count, by_watchdog, cause = self.restarts
         return [
             scan.clock.time_s,

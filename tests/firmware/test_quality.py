@@ -5,12 +5,14 @@ import subprocess
 from fractions import Fraction
 from itertools import groupby
 from statistics import median, variance
+from unittest import mock
 
 import pytest
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 from metlogger.quality import flags, persistence
+from metlogger.quality.spike import Spike
 from metlogger.readings import HEATER_ON, READING
 from metlogger.timebase import UNIX_EPOCH_S
 from tests.bench import interpreter
@@ -259,6 +261,20 @@ def test_streaming_equals_batch(names, data, seed, period):
     check(series, period, {name: data.draw(setting_of(name, period)) for name in names}, rng.randrange(period))
 
 
+@settings(max_examples=40)
+@given(data=st.data(), seed=st.integers(0, 2**32), period=st.sampled_from([1, 10, 120]))
+def test_the_spike_test_is_the_same_when_other_channels_borrow_its_window(data, seed, period):
+    advance, rng = Spike.advance, random.Random(seed)
+
+    def advance_and_lend(test, series, end):
+        advance(test, series, end)
+        test._sorted.user, test._keys[0], test._keys[-1] = None, 1 << 25, 0
+
+    with mock.patch.object(Spike, "advance", advance_and_lend):
+        series = rough_series(rng, 200) + [rng.choice([None, LEVEL])] * 200 + rough_series(rng, 100)
+        check(series, period, {"spike": data.draw(setting_of("spike", period))})
+
+
 def test_the_generated_series_reach_every_verdict():
     tests = {
         "null": True,
@@ -409,7 +425,8 @@ sys.path.insert(0, sys.argv[1])
 from array import array
 from metlogger import native
 from metlogger.drivers.sdcard import plain_crc16
-from metlogger.quality.sorted_window import replace
+from metlogger.quality.sorted_window import replace, sort
+from metlogger.quality.series import plain_unpack
 
 state = 1
 def below(limit):
@@ -430,6 +447,17 @@ for length, spread in ((1, 5), (2, 3), (5, 3), (21, 6), (64, 1 << 25), (1801, 40
         assert fast == plain, (length, turn)
         if length < 99 or turn % 500 == 0:
             assert list(fast) == sorted(window) + [-7], (length, turn)
+    fast = array("i", [below(spread) - (1 << 24) if below(5) else -(1 << 24) for _ in range(length)] + [-7])
+    plain = fast[:]
+    native.sort(fast, length)
+    sort(plain, length)
+    assert fast == plain, length
+offsets = array("H", [below(65536) if below(3) else 65535 for _ in range(200)])
+tags, fast, plain = bytearray(below(256) for _ in range(200)), array("i", range(200)), array("i", range(200))
+for low in (-16777215, -5, 9000000):
+    native.unpack_slots(offsets, tags, 3, 190, low, fast, 7)
+    plain_unpack(offsets, tags, 3, 190, low, plain, 7)
+    assert fast == plain and min(fast) == -(1 << 24)
 for length in (0, 1, 2, 16, 511, 512):
     data = bytearray(below(256) for _ in range(512))
     assert native.crc16(data, length) == native.crc16(memoryview(data), length) == plain_crc16(data, length)

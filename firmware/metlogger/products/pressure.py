@@ -1,5 +1,7 @@
 """PTB330: station pressure, and sea-level pressure from the window's means (NEON.DOC.000653)."""
 
+from struct import pack, unpack
+
 from metlogger.cells import rounded
 from metlogger.products.base import Product
 from metlogger.products.quantity import SERIAL_MARK_BITS, Quantity, enlarged
@@ -62,7 +64,8 @@ class Pressure(Product):
                 return summary
         return None
 
-    def conditions(self, window: int, start_s: int) -> "Conditions":
+    def ambient(self, window: int, start_s: int) -> bytes:
+        """What `conditions` needs, packed: a row may keep it while it waits."""
         air = self._first_with_mean(self._temperature_from, window)
         dew = self._first_with_mean(self._dew_point_from, window)
         input_flags = [source.tally.final_flag() if source else 1 for source in (air, dew)]
@@ -78,15 +81,21 @@ class Pressure(Product):
         air_c = air.mean() if air else None
         # Only a quantity whose range test is off or does not remove can be this far out.
         if not air or air_c is None or dew_point_c is None or max(abs(air_c), abs(dew_point_c)) > 150:
-            return None, None, input_flags
-        inputs = None
+            return bytes(input_flags)
+        packed = bytes(input_flags) + pack("<dd", air_c, dew_point_c)
         if air.budget and dew_point_u_c is not None:
-            inputs = ((self._u_elevation_m, TYPE_B_DOF), air.budget[:2], (dew_point_u_c, TYPE_B_DOF))
-        return Reduction(self._elevation_m, self._gravity, air_c, dew_point_c), inputs, input_flags
+            packed += pack("<ddd", air.budget[0], air.budget[1], dew_point_u_c)
+        return packed
+
+    def conditions(self, ambient: bytes) -> "Conditions":
+        found = unpack("<" + "d" * (len(ambient) >> 3), ambient[2:])
+        inputs = ((self._u_elevation_m, TYPE_B_DOF), found[2:4], (found[4], TYPE_B_DOF)) if found[2:] else None
+        reduction = Reduction(self._elevation_m, self._gravity, found[0], found[1]) if found else None
+        return reduction, inputs, list(ambient[:2])
 
     def cells(self, window: int, start_s: int) -> "list[int | None]":
         station = self.quantities[0].windows[window]
-        reduction, inputs, input_flags = self.conditions(window, start_s)
+        reduction, inputs, input_flags = self.conditions(self.ambient(window, start_s))
         mean_kpa = station.mean()
         value = expanded = None
         if reduction and mean_kpa is not None:

@@ -21,7 +21,7 @@ class ReducedPressure(Pressure):
     def configure(self, settings: "dict[str, Any]") -> None:
         super().configure(settings)
         self.reduced = Quantity(self.period_s, settings["quantities"][1], DECIMALS, flags.RANGE | flags.SPIKE)
-        self._waiting: list[tuple[int, int, bytes, Conditions]] = []
+        self._waiting: list[tuple[int, int, bytes, bytes]] = []
 
     def allocate(self, origin_s: int, delay_s: int, state: "list[Any] | None") -> "Iterator[None]":
         yield from super().allocate(origin_s, delay_s, state)
@@ -31,11 +31,11 @@ class ReducedPressure(Pressure):
         self._unreduced = Series(self.period_s, channel.series.capacity * self.period_s, origin_s)
 
     def write(self, window: int, start_s: int) -> "Iterator[None]":
-        conditions = self.conditions(window, start_s)
-        self._waiting.append((window, start_s, encode(self.quantity_cells(window)), conditions))
+        ambient = self.ambient(window, start_s)
+        self._waiting.append((window, start_s, encode(self.quantity_cells(window)), ambient))
         if window:
             return
-        station, channel, reduction = self.quantities[0], self.reduced.channel, conditions[0]
+        station, channel, reduction = self.quantities[0], self.reduced.channel, self.conditions(ambient)[0]
         source = station.channel.series
         self._unreduced.open_minute(start_s)
         channel.series.open_minute(start_s)
@@ -51,7 +51,7 @@ class ReducedPressure(Pressure):
     def write_waiting(self) -> "Iterator[None]":
         reduced = self.reduced
         while self._waiting:
-            window, start_s, station_cells, conditions = self._waiting[0]
+            window, start_s, station_cells, ambient = self._waiting[0]
             if not window:
                 if not self.engine.is_final(start_s + MINUTE_S, reduced.channel.decided_s(), self.judged_s):
                     return
@@ -60,6 +60,7 @@ class ReducedPressure(Pressure):
                 reduced.summarise(self._unreduced.values)
                 reduced.accept_minute(start_s)
             self._waiting.pop(0)
+            conditions = self.conditions(ambient)
             reduction, _, input_flags = conditions
             self._conclude_reduced(reduced.windows[window], conditions)
             cells = reduced.cells(window, reduction.excess if reduction else 0.0)

@@ -21,6 +21,21 @@ def filled(length: int, value: int) -> "array[int]":
     return items
 
 
+def plain_unpack(
+    offsets: "array[int]", tags: bytearray, start: int, end: int, low: int, out: "array[int]", at: int
+) -> None:
+    missing, shift = MISSING, at - start
+    for index in range(start, end):
+        offset = tags[index] >> 5 << 16 | offsets[index]
+        out[index + shift] = missing if offset == _NO_OFFSET else low + offset
+
+
+try:
+    from metlogger.native import unpack_slots
+except (ImportError, SyntaxError, ValueError):
+    unpack_slots = plain_unpack
+
+
 class Series:
     def __init__(self, period_s: int, span_s: int, origin_s: int) -> None:
         self.period_s = period_s
@@ -84,22 +99,18 @@ class Series:
 
     def read(self, slot: int, count: int, out: "array[int]") -> None:
         """Unpack `count` slots into `out`. Those outside the series are missing."""
-        offsets, tags, per_minute, missing = self._offsets, self.tags, self._per_minute, MISSING
-        done = 0
+        per_minute, done = self._per_minute, 0
         while done < count:
-            minute, within = divmod(slot % self.capacity, per_minute)
+            start = slot % self.capacity
+            minute, within = start // per_minute, start % per_minute
             part = min(count - done, per_minute - within)
-            shift = minute * per_minute + within - done
             if not self.origin <= slot < self.head:
                 for index in range(done, done + part):
-                    out[index] = missing
+                    out[index] = MISSING
             elif minute in self._wide:
                 out[done : done + part] = self._wide[minute][within : within + part]
             else:
-                low = self._minima[minute]
-                for index in range(shift + done, shift + done + part):
-                    offset = tags[index] >> 5 << 16 | offsets[index]
-                    out[index - shift] = missing if offset == _NO_OFFSET else low + offset
+                unpack_slots(self._offsets, self.tags, start, start + part, self._minima[minute], out, done)
             slot += part
             done += part
 

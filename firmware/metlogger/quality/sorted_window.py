@@ -1,8 +1,8 @@
-"""Keep a window's values in order as one leaves and one comes. `metlogger.native` has a faster twin."""
+"""Keep a window's values in order as one leaves and one comes. `metlogger.native` has faster twins."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
+from array import array
+
+from metlogger.readings import MISSING
 
 try:
     from bisect import bisect_left
@@ -16,6 +16,11 @@ except ImportError:
             else:
                 high = middle
         return low
+
+
+def sort(keys: "array[int]", length: int) -> None:
+    """Turn values into keys, in order."""
+    keys[:length] = array("i", sorted(value - MISSING for value in keys[:length]))
 
 
 def replace(keys: "array[int]", length: int, old: int, new: int) -> None:

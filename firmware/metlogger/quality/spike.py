@@ -1,20 +1,25 @@
 """Spike: the exact median and median absolute deviation of a window centred on each value."""
 
+from array import array
+
 from metlogger.compat import const
 from metlogger.quality.base import Test
 from metlogger.quality.flags import FEASIBLE, NOT_RUN, SPIKE
 from metlogger.quality.series import filled
 from metlogger.readings import MISSING
 
+# Machine code sorts a window in milliseconds, so there the channels take turns with one and save its heap.
 try:
-    from metlogger.native import replace
+    from metlogger.native import replace, sort
+
+    SHARES_WINDOWS = True
 except (ImportError, SyntaxError, ValueError):
-    from metlogger.quality.sorted_window import replace
+    from metlogger.quality.sorted_window import replace, sort
+
+    SHARES_WINDOWS = False
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-
     from metlogger.quality.series import Series
 
 # Keys are values minus MISSING, so never negative. A missing slot's key is 0 and sorts first.
@@ -26,6 +31,15 @@ _SMALL_SAMPLE_MILLI = (1363, 1206, 1200, 1140, 1129, 1107)  # b for n = 4 to 9
 # Scratch space for one minute, which every channel shares.
 _LEAVING = filled(60, 0)
 _CENTRES = filled(60, 0)
+
+
+class _Window:
+    def __init__(self, size: int) -> None:
+        self.keys = array("i", range(size))
+        self.user: Spike | None = None
+
+
+_SHARED_WINDOWS: dict[int, _Window] = {}
 
 
 def _deviation(keys: "array[int]", low: int, end: int, median2: int, rank: int) -> int:
@@ -52,7 +66,12 @@ class Spike(Test):
         # Whole numbers either side of mad * 1.4826 * b settle nearly every value in small integers.
         self._sure_pass = self._factor_1e10 // 10**10
         self._sure_fail = (self._sure_pass + 1) * 3 // 2 + 1
-        self._keys = filled(window, 0)
+        self._sorted = _SHARED_WINDOWS.get(window) or _Window(window)
+        if SHARES_WINDOWS:
+            _SHARED_WINDOWS[window] = self._sorted
+        self._keys = self._sorted.keys
+        # The value of every slot of the window, if they are all alike.
+        self._level: int | None = MISSING
         self._count = self._outliers = 0
         self._next: int | None = None
 
@@ -61,6 +80,11 @@ class Spike(Test):
         keys, window, count, missing = self._keys, self.window, self._count, MISSING
         half, least_values, sure_pass = window >> 1, self._least_values, self._sure_pass
         leaving, centres = _LEAVING, _CENTRES
+        flat = min(values) == self._level == max(values)
+        if not flat and self._sorted.user is not self:
+            self._sorted.user = self
+            series.read(first - window, window, keys)
+            sort(keys, window)
         series.read(first - window, end - first, leaving)
         series.read(first - half, end - first, centres)
         for index in range(end - first):
@@ -72,7 +96,7 @@ class Spike(Test):
             key = centres[index] - missing
             if count < least_values:
                 tags[(first + index - half) % capacity] |= _TOO_FEW
-            elif key:
+            elif key and not flat:
                 low = window - count
                 median2 = keys[low + ((count - 1) >> 1)] + keys[low + (count >> 1)]
                 distance2 = abs(2 * key - median2)
@@ -85,6 +109,8 @@ class Spike(Test):
                     self._add_outlier(series, (first + index - half) % capacity)
                     continue
             self._outliers = 0
+        if not flat:
+            self._level = keys[0] + missing if keys[0] == keys[-1] else None
         self._count = count
         self._next = end - half
 

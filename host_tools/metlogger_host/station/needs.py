@@ -32,8 +32,8 @@ def heap_bytes(compiled: Compiled) -> int:
     """The peak, code included. The rings are those of the real engine, built here."""
     settings = compiled.settings
     engine = Engine(0, (0, 0), lambda *row: None)
-    for _ in engine.build(settings["sensors"]):
-        pass
+    list(engine.configure(settings["sensors"]))
+    list(engine.allocate())
     ports = len(settings["board"]["serial"]) + bool(settings["rtu"])
     total = _BASE_BYTES + _SERIAL_CODE_BYTES * bool(settings["board"]["serial"]) + _BYTES_A_PORT * ports
     total += sum(_CODE_BYTES[kind] for kind in {sensor["product"]["kind"] for sensor in settings["sensors"]})
