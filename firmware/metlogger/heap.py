@@ -4,20 +4,16 @@ import gc
 
 from metlogger.compat import const
 
-_ROOMY_WORDS = const(768)
-_MOST_CRUMBS = const(1500)
+_LEFT_FREE_BYTES = const(26 * 1024)
+_MOST_FILLED_BYTES = const(64 * 1024)
+_EMPTY_LIST_BYTES = const(32)
 
 
 def collect() -> None:
-    """MicroPython seeks a call's frame from the lowest free block on, which can take a millisecond.
+    """MicroPython seeks room for a call's frame from the lowest free block on, which can take a millisecond.
 
-    Filling the crumbs below the first roomy hole with garbage makes that search start in the hole.
+    Filling the crumbs between lasting objects with garbage starts that search in the open top of the heap.
     """
     gc.collect()
-    try:
-        roomy = id((None,) * _ROOMY_WORDS)
-    except MemoryError:
-        return
-    for _ in range(_MOST_CRUMBS):
-        if id(object()) > roomy:
-            return
+    for _ in range(min(gc.mem_free() - _LEFT_FREE_BYTES, _MOST_FILLED_BYTES) // _EMPTY_LIST_BYTES):
+        _crumb: list[None] = []

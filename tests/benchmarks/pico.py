@@ -4,6 +4,7 @@ The virtual board first logs most of a foggy hour and loses power. The RP2040 bo
 recovers, meets the jump and the half-hour close, and is then timed over two ordinary minutes.
 """
 
+import itertools
 import json
 import shutil
 import struct
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import mean, median
 
 from metlogger.service import modbus
 from metlogger_host.bench.feed import WARM_UP_S
@@ -23,10 +25,11 @@ from metlogger_host.station.compiler import compile_station
 from metlogger_host.station.needs import heap_bytes
 from metlogger_host.traces.text import write_trace
 from tests.bench import START_S, interpreter
-from tests.benchmarks.stations import JUMP_S, fog_then_jump, standard_text
+from tests.benchmarks.stations import fog_then_jump, standard_text
 
 CUT_S = 3480
-STEADY_S = (3660, 3780)
+HALF_HOUR_CLOSED_S = 3615
+TIMED_S = 120
 
 
 def run_until_abandoned(folder, compiled, events, abandon_ms, **settings):
@@ -67,39 +70,46 @@ def heap_size(pico):
     return int(ask(pico, b"import gc; gc.mem_free() + gc.mem_alloc()\r", b">>> ").split()[-2])
 
 
-def main(uf2, edition="neon"):
+def watch_until_caught_up(pico, end_s):
+    """Asking for the status collects the garbage, so each answer gives the live heap of that moment."""
+    seen = [status(pico)]
+    while pico.time.now_us < 1e6 * end_s or seen[-1]["processing_lag_s"] not in range(10):
+        pico.run_until(pico.time.now_us / 1e6 + (4 if seen[-1]["processing_lag_s"] in range(10) else 0.7))
+        seen.append(status(pico))
+        print(seen[-1], file=sys.stderr, flush=True)
+    return seen
+
+
+def busy_ms_each_second(pico, first_s, count):
+    busy_s = []
+    for time_s in range(first_s, first_s + count + 1):
+        pico.run_until(time_s)
+        busy_s.append(pico.busy_s)
+    return [1000 * (after - before) for before, after in itertools.pairwise(busy_s)]
+
+
+def main(uf2, edition="atbd"):
     text = standard_text(edition)
-    compiled, events = compile_station(parse_station(text)), fog_then_jump(text, STEADY_S[1] + 60)
+    compiled, events = compile_station(parse_station(text)), fog_then_jump(text, 2 * CUT_S)
     zero_s = CUT_S + 60 - WARM_UP_S
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run_until_abandoned(folder, compiled, events, 1000 * (zero_s + WARM_UP_S))
         pico = pico_with_firmware(Path(uf2), folder, compiled, [event for event in events if event[0] >= CUT_S + 60])
-        pico.run_until(3)
-        seen = [status(pico)]
-        boot_s, recovered_s = pico.time.now_us / 1e6, None
-        while pico.time.now_us < 1e6 * (STEADY_S[0] - zero_s - 8):
-            found = seen[-1]
-            busy = found["processing_lag_s"] not in range(10)
-            if not busy and recovered_s is None:
-                recovered_s = found["uptime_s"]
-            pico.run_until(pico.time.now_us / 1e6 + (0.1 if found["processing_lag_s"] < 0 else 1 if busy else 4))
-            seen.append(status(pico))
-            print(seen[-1], file=sys.stderr, flush=True)
-        busy_s = []
-        for time_s in range(STEADY_S[0], STEADY_S[1] + 1):
-            pico.run_until(time_s - zero_s)
-            busy_s.append(pico.busy_s)
+        pico.run_until(4)
+        seen = watch_until_caught_up(pico, HALF_HOUR_CLOSED_S - zero_s)
+        seconds_ms = busy_ms_each_second(pico, pico.time.now_us // 1000000 + 3, TIMED_S)
+        print([round(ms) for ms in seconds_ms], file=sys.stderr)
         seen.append(status(pico))
         size = heap_size(pico)
-    seconds_ms = sorted(1000 * (after - before) for before, after in zip(busy_s, busy_s[1:], strict=False))  # noqa: RUF007
-    peak = size - min(found["free_heap_bytes"] for found in seen)
+    last, used_kib = seen[-1], [(size - found["free_heap_bytes"]) / 1024 for found in seen]
+    recovered_s = next(found["uptime_s"] for found in seen if found["processing_lag_s"] in range(10))
     print(f"Emulated RP2040 at 125 MHz, standard station, {edition}; no flash-cache misses, and erases take no time")
-    print(f"  processor time a second: mean {sum(seconds_ms) / len(seconds_ms):.1f} ms, median {seconds_ms[60]:.1f} ms")
-    print(f"  longest stall: {seen[-1]['longest_stall_ms']} ms; skipped scans: {seen[-1]['skipped_scans']}")
-    print(f"  boot: {boot_s:.1f} s; recovery of {zero_s} s: {recovered_s} s; the jump came at {JUMP_S} s")
-    print(f"  peak heap: {peak / 1024:.1f} of {size / 1024:.1f} KiB; at the end {(size - seen[-1]['free_heap_bytes']) / 1024:.1f}")
-    print(f"  check's estimate: {heap_bytes(compiled) / 1024:.1f} KiB; storage errors: {seen[-1]['storage_errors']}")
+    print(f"  processor time a second: mean {mean(seconds_ms):.1f} ms, median {median(seconds_ms):.1f} ms")
+    print(f"  longest stall: {last['longest_stall_ms']} ms; skipped scans: {last['skipped_scans']}")
+    print(f"  recovery of {zero_s} s of journal: {recovered_s} s; storage errors: {last['storage_errors']}")
+    print(f"  peak heap: {max(used_kib):.1f} of {size / 1024:.1f} KiB; at the end {used_kib[-1]:.1f}")
+    print(f"  check's estimate: {heap_bytes(compiled) / 1024:.1f} KiB")
 
 
 if __name__ == "__main__":

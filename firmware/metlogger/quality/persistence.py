@@ -31,17 +31,19 @@ class _Minima:
 
     def push(self, value: int, slot: int, start: int) -> int:
         """Add a value. Returns the run's start, moved past all that lie `change` or more below it."""
-        values, size, front, back = self.values, self.size, self.front, self.back
-        self.next_slots[back] = slot
-        end = (back + 1) % size
+        # With one more local, MicroPython would put this call's frame on the heap.
+        values = self.values
+        front = self.front
+        self.next_slots[self.back] = slot
+        end = (self.back + 1) % self.size
         while front != end and value - values[front] >= self.change:
             start = self.next_slots[front]
-            front = (front + 1) % size
-        while front != end and values[back] >= value:
-            end = back
-            back = (back - 1) % size
+            front = (front + 1) % self.size
+        while front != end and values[end - 1] >= value:
+            end = (end - 1) % self.size
         values[end] = value
-        self.front, self.back = front, end
+        self.front = front
+        self.back = end
         return start
 
 
@@ -68,22 +70,23 @@ class Persistence(StretchTest):
         push_low, push_high = self._minima.push, self._maxima.push
         begin = first if self._next is None else max(first, self._next)
         start, last_value, last_slot = self._start, self._last_value, self._last_slot
-        failing, within = self._failing, self._within
+        failing, within, change = self._failing, self._within, self._change
         for slot in range(begin, end):
             value = values[slot - first]
             if value != missing:
                 if failing:
                     self._low, self._high = min(value, self._low), max(value, self._high)
-                    if self._high - self._low >= self._change:
+                    if self._high - self._low >= change:
                         failing[1] = slot
                         failing = None
                 elif start is not None and value != last_value:
-                    tail = push_high(-value, slot, push_low(value, slot, start))
+                    tail = None
+                    if -change < value - last_value < change:
+                        tail = push_high(-value, slot, push_low(value, slot, start))
                     if tail != start and slot - start >= span:
                         self.stretches.append([start, slot, PERSISTENCE])
-                        start = None
-                    else:
-                        start = tail
+                        tail = None
+                    start = tail
                 if start is None and not failing:
                     start = slot
                     self._minima.restart(value)

@@ -10,10 +10,13 @@ import builtins
 import copy
 import itertools
 import keyword
+import re
 import string
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+
+from metlogger_host.board.rom_names import ROM_NAMES
 
 PACKAGE = "metlogger"
 CORE = "__init__"
@@ -27,6 +30,7 @@ _FOREIGN_ATTRIBUTES = {
     *"readblocks writeblocks ioctl errno register atten".split(),  # noqa: SIM905
     *(name for kind in (list, dict, bytearray, str, int, array.array, OSError) for name in dir(kind)),
 }
+_NATIVE_NAMES = re.compile(r"^def (\w+)", re.MULTILINE)
 _LOADER = f"def load_(name):\n    return getattr(__import__('{PACKAGE}.' + name), name)"
 
 # A module's name within the package, and one of its top-level names; or None for the module itself.
@@ -158,12 +162,14 @@ class Linker:
         }
         used = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
         renamed = sorted(own - _FOREIGN_ATTRIBUTES - spelt_out, key=lambda name: (-used[name], name))
-        taken = {*dir(builtins), *self._foreign, *(set(used) | own) - set(renamed)}
+        taken = {*dir(builtins), *self._foreign, *ENTRY_POINTS, *_NATIVE_NAMES.findall(self._native_source or ""), *(set(used) | own) - set(renamed)}
         # Attributes and globals share their spellings, each of which the board then stores once.
-        self._attributes = dict(zip(renamed, _short_names(string.ascii_uppercase, taken), strict=False))
-        self._unused_globals = _short_names(string.ascii_uppercase, taken)
+        spellings = [name for name in ROM_NAMES if name not in taken]
+        spellings += itertools.islice(_short_names(string.ascii_uppercase, taken | set(ROM_NAMES)), 1000)
+        self._attributes = dict(zip(renamed, spellings, strict=False))
+        self._unused_globals = iter(spellings)
         self._globals: dict[Symbol, str] = {(BOOT, name): name for name in ENTRY_POINTS}
-        self._local_names = list(itertools.islice(_short_names(string.ascii_lowercase, taken | {"x"}), 200))
+        self._local_names = list(itertools.islice(_short_names(string.ascii_lowercase, taken | {"x", *ROM_NAMES}), 200))
 
     def _global(self, symbol: Symbol) -> str:
         if symbol not in self._globals:
