@@ -1,19 +1,36 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile
+PORTS := rp2 esp32
+STUBS_VERSION := 1.29.*
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench power-cuts soak clean
 
 demo: .venv/.product
 	$(BIN)/metlogger demo --out demo-out
 
 test: .venv/.test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
-lint: .venv/.lint
+lint: .venv/.lint $(PORTS:%=.stubs/%)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy host_tools
+	for port in $(PORTS); do \
+		MYPYPATH=.stubs/$$port $(BIN)/mypy --config-file firmware/mypy.ini --custom-typeshed-dir .stubs/$$port \
+			--cache-dir .mypy_cache/$$port firmware || exit 1; \
+	done
+
+# make bench UF2=path/to/stock-pico.uf2 adds the board's figures.
+bench: .venv/.test .venv/.bench
+	$(BIN)/python -m tests.benchmarks.host
+	$(if $(UF2),$(BIN)/python -m tests.benchmarks.pico "$(UF2)")
+
+power-cuts: .venv/.test
+	$(BIN)/python -m tests.campaigns.power_cuts
+
+soak: .venv/.test
+	$(BIN)/python -m tests.campaigns.soak
 
 clean:
 	rm -rf .venv .stubs demo-out dist
@@ -28,3 +45,6 @@ $(BIN)/python:
 .venv/.%: pyproject.toml | $(BIN)/python
 	$(PIP) -e ".[$*]"
 	touch $@
+
+.stubs/%: | $(BIN)/python
+	$(PIP) --no-deps --target $@ "micropython-$*-stubs==$(STUBS_VERSION)" "micropython-stdlib-stubs==$(STUBS_VERSION)"

@@ -39,7 +39,9 @@ def live_board(folder, text, events, from_s=0, speed=1, start_s=START_S, install
     settings = BenchSettings(interpreter(), options={"live": live, "erase_ms": 5}, installed=dict(installed))
     command, _ = prepare(folder / "input.trace", compiled, folder, settings)
     ours = [pair[0] for pair in ptys]
-    with subprocess.Popen(command, pass_fds=ours, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, pass_fds=ours, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True
+    ) as process:
         try:
             assert process.stdout.readline() == "live\n"
             yield LiveBoard(os.ttyname(ptys[0][1]), os.ttyname(ptys[1][1]), folder)

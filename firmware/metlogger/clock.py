@@ -10,6 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from metlogger.compat import Ticks
     from metlogger.drivers.ds3231 import Ds3231
     from metlogger.storage.events import EventLog
 
@@ -26,13 +27,13 @@ _FAULTS = ("", "not set, or its battery failed", "stopped", "no answer or no dat
 class Clock:
     def __init__(self, rtc: "Ds3231", events: "EventLog") -> None:
         self._rtc, self._events = rtc, events
-        self.time_s = self.second_ticks = 0
+        self.time_s, self.second_ticks = 0, ticks_ms()
         self.state = readings.CLOCK_OK
         self._step_s = 0
         self._jumped = False
         # When the ticks were last tied to a clock that was trusted.
         self._tied_s: int | None = None
-        self._wanted: tuple[int, int] | None = None
+        self._wanted: tuple[int, Ticks] | None = None
 
     def start(self, last_s: "int | None", last_state: int, earliest_s: int, was_set: bool) -> None:
         """Wait for a second to begin. Without a usable clock, go on from the journal's last one, flagged."""
@@ -53,7 +54,7 @@ class Clock:
             self._events.add("clock_step", -1, "by %d s" % (self.time_s - last_s))
         self._set_state(self._fault)
 
-    def next_second(self, now_ticks: int) -> int:
+    def next_second(self, now_ticks: "Ticks") -> int:
         """Move on to the second that `now_ticks` is in. Returns how many were skipped."""
         passed = ticks_diff(now_ticks, self.second_ticks) // 1000
         self.second_ticks = ticks_add(self.second_ticks, passed * 1000)
@@ -122,7 +123,7 @@ class Clock:
             # Time that went on from the journal is behind by the outage, but never ahead.
             self._jumped = self._jumped or (abs(step_s) if tied else -step_s) > allowed_s
 
-    def _follow(self, edge_s: int, edge_ticks: int) -> int:
+    def _follow(self, edge_s: int, edge_ticks: "Ticks") -> int:
         """Take `edge_ticks` for the start of second `edge_s`. Whole seconds apply from the next scan on."""
         whole_s, shift_ms = divmod(ticks_diff(edge_ticks, self.second_ticks) + 500, 1000)
         self.second_ticks = ticks_add(self.second_ticks, shift_ms - 500)

@@ -2,6 +2,13 @@
 
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    # Opaque to a type checker, which so refuses arithmetic that would break when the ticks wrap.
+    from _mpy_shed.time_mp import _TicksMs
+
+    Ticks = _TicksMs
+
 if sys.implementation.name == "micropython":
     from micropython import const
 else:
@@ -10,4 +17,4 @@ else:
         return value
 
 
-__all__ = ("const",)
+__all__ = ("Ticks", "const")

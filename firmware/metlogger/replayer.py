@@ -46,13 +46,8 @@ class Replayer:
 
     def start(self, resume: "list[Any] | None", series: int) -> None:
         self.engine: Engine | None = None
-        self.series, _, self._written_s, self._origin_s, self._states = resume or (
-            series,
-            None,
-            None,
-            None,
-            None,
-        )
+        point: list[Any] = resume or [series, None, None, None, None]
+        self.series, _, self._written_s, self._origin_s, self._states = point
         self._positions: dict[int, Position] = {}
         self._unusable_station = -1
 

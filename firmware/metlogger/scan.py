@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from metlogger.clock import Clock
+    from metlogger.compat import Ticks
     from metlogger.drivers.base import Sensor
     from metlogger.storage.events import EventLog
     from metlogger.storage.journal import JournalWriter
@@ -26,7 +27,7 @@ class _Task:
     def __init__(self, start: "Callable[[], Iterator[int]]", sensor: int) -> None:
         self.start, self.sensor = start, sensor
         self.steps: Iterator[int] | None = None
-        self.due_ticks = 0
+        self.due_ticks = ticks_ms()
         self.awaits_scan = True
         self.once = False
 
@@ -38,12 +39,12 @@ class Scan:
         self.sensors: list[Sensor] = []
         # Inputs read at the edges of a second, each with the index of its sensor.
         self.contacts: list[tuple[Any, int]] = []
-        self.time_s = self.scans = self.skipped_scans = self.due_ticks = 0
+        self.time_s = self.scans = self.skipped_scans = self._blind_until_scan = 0
         self.replies_due = self.transmitting = self.quiet_wanted_s = 0
         self.record_from_s: int | None = None
         self.running = False
         self._tasks: list[_Task] = []
-        self._began_ticks = self._blind_until_scan = 0
+        self._began_ticks = self.due_ticks = ticks_ms()
 
     def add_task(self, start: "Callable[[], Iterator[int]]", sensor: int) -> None:
         self._tasks.append(_Task(start, sensor))
@@ -118,7 +119,7 @@ class Scan:
             self.sensors[sensor].faults += 1
         self.events.add("task_error", sensor, repr(error))
 
-    def _begin_second(self, now: int) -> None:
+    def _begin_second(self, now: "Ticks") -> None:
         self.time_s = self.clock.time_s
         self._began_ticks = self.due_ticks = now
         self.fields[0] = self.clock.state
@@ -133,7 +134,7 @@ class Scan:
             if task.awaits_scan and not task.once:
                 task.awaits_scan, task.due_ticks = False, now
 
-    def _end_second(self, now: int) -> None:
+    def _end_second(self, now: "Ticks") -> None:
         end_ticks, elapsed_ms = (
             ticks_add(self.clock.second_ticks, 1000),
             max(1, ticks_diff(now, self._began_ticks)),

@@ -48,7 +48,8 @@ class Station:
         self.restarts = (0, 0, 0)
         self.watchdog: machine.WDT | None = None
         self.supply_mv: Callable[[], int] | None = None
-        self._step_ticks = self._pumped_ticks = self._scans_seen = self._steps = self._jammed_s = 0
+        self._step_ticks = self._pumped_ticks = ticks_ms()
+        self._scans_seen = self._steps = self._jammed_s = 0
         self._collected_scan = -_COLLECT_EVERY_S
         self._in_loop = False
         self._hour: int | None = None

@@ -59,10 +59,10 @@ def make_uart(port: "Settings") -> "tuple[machine.UART, Pin | None, int]":
 
 def millivolts(gpio: int, gain_milli: int, samples: int) -> "Callable[[], int]":
     """A reader of the voltage before an amplifier or a divider."""
-    converter = machine.ADC(Pin(gpio))
+    converter: Any = machine.ADC(Pin(gpio))
     calibrated = hasattr(converter, "read_uv")
     if calibrated:
-        converter.atten(converter.ATTN_11DB)  # type: ignore[attr-defined,unused-ignore]
+        converter.atten(converter.ATTN_11DB)
 
     def read() -> int:
         microvolts = 0
@@ -79,7 +79,8 @@ def _pulse_counter(board: "Settings", counter: int, gpio: int, is_tach: bool) ->
     if counter < 0:
         return None
     if board["port"] != "rp2":
-        return machine.Counter(counter, switch(gpio), edge=machine.Counter.FALLING, filter_ns=12000).value
+        kind = machine.Counter  # type: ignore[attr-defined]
+        return kind(counter, switch(gpio), edge=kind.FALLING, filter_ns=12000).value
     if is_tach:
         from metlogger.drivers.shield import rp2_pulse_counter
 

@@ -91,7 +91,9 @@ class MeteredRunner(Runner):
         if self.board.boots == 1:
             gc.collect()
             while gc.mem_free() > self._options.get("cap_kib", 1 << 20) * 1024:
-                self._ballast.append(bytearray(max(_BALLAST_PIECE, gc.mem_free() // 2 - self._options["cap_kib"] * 512)))
+                self._ballast.append(
+                    bytearray(max(_BALLAST_PIECE, gc.mem_free() // 2 - self._options["cap_kib"] * 512))
+                )
                 gc.collect()
             self._baseline = gc.mem_alloc()
         super().run_main()

@@ -127,7 +127,7 @@ class SPI:
         if len(data) > 64:
             board.timeline.advance(len(data) * 8000 // (self._baudrate // 1000))
         # In the wrong mode, every bit is sampled on the wrong edge.
-        return device.exchange(data) if self._mode == device.spi_phase else b"\x55" * len(data)  # type: ignore[no-any-return]
+        return device.exchange(data) if self._mode == device.spi_phase else b"\x55" * len(data)
 
     def write(self, data: "bytes | bytearray") -> None:
         self._exchange(data)

@@ -56,7 +56,9 @@ def test_a_record_of_an_emulation_replays_to_the_tables_of_its_source(tmp_path, 
     write_trace(tmp_path / "source.trace", events)
     with emulated("--config", station, "--trace", tmp_path / "source.trace", "--as-stamped") as (port, _):
         seconds = start_s + count - 0.5 - time.time()
-        result = metlogger("record", "--config", station, "--port", port, "--out", tmp_path / "got.trace", "--seconds", seconds)
+        result = metlogger(
+            "record", "--config", station, "--port", port, "--out", tmp_path / "got.trace", "--seconds", seconds
+        )
     assert result.out.endswith(f"Wrote {len(events)} readings\n"), result.err
     tables = {}
     for name in ("source", "got"):

@@ -136,7 +136,9 @@ def test_an_emulated_rp2040_is_flashed_boots_logs_and_answers_status(tmp_path):
     text = standard_text()
     events = [event for event in weather(text, 3600) if event[1] != "rain"]
     events += [edge for at in range(3600) for edge in bench.tip(at + 0.5)]
-    scenario = run_until_abandoned(tmp_path, compile_station(parse_station(text)), sorted(events, key=lambda e: e[0]), 0)
+    scenario = run_until_abandoned(
+        tmp_path, compile_station(parse_station(text)), sorted(events, key=lambda e: e[0]), 0
+    )
     pico = EmulatedPico(Path(os.environ["PICO_UF2"]), scenario, with_flash_image=False)
     pico.run_until(45)
     (tmp_path / "station.toml").write_text(text)

@@ -61,10 +61,20 @@ def test_minimalmodbus_reads_identity_and_live_values(board, framing):
 def test_pymodbus_agrees_and_reads_stored_data(board, framer):
     port, address = (board.console, 1) if framer == FramerType.ASCII else (board.rtu, 7)
     with ModbusSerialClient(port, framer=framer, timeout=3) as client:
-        assert client.read_holding_registers(modbus.IDENTITY, count=4, device_id=address).registers == [0x4D4C, 0x4F47, 0, 1]
-        assert client.read_input_registers(modbus.SENSORS + 12, count=2, device_id=address).registers[1] in (10000, 10020)
+        assert client.read_holding_registers(modbus.IDENTITY, count=4, device_id=address).registers == [
+            0x4D4C,
+            0x4F47,
+            0,
+            1,
+        ]
+        assert client.read_input_registers(modbus.SENSORS + 12, count=2, device_id=address).registers[1] in (
+            10000,
+            10020,
+        )
         assert client.read_holding_registers(0x7000, count=1, device_id=address).exception_code == 2
-        reply = client.read_file_record([FileRecord(file_number=1, record_number=0, record_length=64)], device_id=address)
+        reply = client.read_file_record(
+            [FileRecord(file_number=1, record_number=0, record_length=64)], device_id=address
+        )
         assert header_of(reply.records[0].record_data, "reply").stream == frames.STATION
         assert client.read_file_record([FileRecord(5000, 0, record_length=4)], device_id=address).exception_code == 2
 

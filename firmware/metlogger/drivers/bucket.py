@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
     from machine import Pin
 
+    from metlogger.compat import Ticks
+
 _REST_MS = const(50)
 _SETTLED_MS = const(8)
 _STUCK_S = const(10)
@@ -29,7 +31,8 @@ class Bucket(Sensor):
         self._pin, self._backup_count, self._heater_mv = pin, backup_count, heater_mv
         self._closed = not pin()
         self._tip_ticks = filled(_RING, 0)
-        self._tips = self._tips_taken = self._edges = self._last_edge_ms = 0
+        self._tips = self._tips_taken = self._edges = 0
+        self._last_edge_ms = ticks_ms()
         # Ticks wrap, so after a dry week the last edge's age says nothing. This says that it is old.
         self._edges_when_rested = self._edges_last_scan = self._edges_compared = 0
         self._backup_lead = backup_count() if backup_count else 0
@@ -46,7 +49,7 @@ class Bucket(Sensor):
         now_ms = ticks_ms()
         rested = self._edges == self._edges_when_rested or ticks_diff(now_ms, self._last_edge_ms) >= _REST_MS
         if rested and not self._closed:
-            self._tip_ticks[self._tips % _RING] = now_ms
+            self._tip_ticks[self._tips % _RING] = now_ms  # type: ignore[call-overload]
             self._tips = self._tips + 1 & _WRAP
         self._closed = not pin()
         self._last_edge_ms = now_ms
@@ -56,7 +59,7 @@ class Bucket(Sensor):
         if self._heater_mv:
             self.scan.fields[self.field + 2] = self._heater_mv()
 
-    def end_second(self, end_ticks: int, elapsed_ms: int) -> None:
+    def end_second(self, end_ticks: "Ticks", elapsed_ms: int) -> None:
         tips = 0
         while self._tips_taken != self._tips and ticks_diff(self._tip_ticks[self._tips_taken % _RING], end_ticks) < 0:
             self._tips_taken = self._tips_taken + 1 & _WRAP

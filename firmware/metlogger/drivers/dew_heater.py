@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
     from machine import Pin
 
+    from metlogger.compat import Ticks
     from metlogger.drivers.base import Sensor
 
 
@@ -24,7 +25,7 @@ class DewHeater:
     def begin_second(self) -> None:
         pass
 
-    def end_second(self, end_ticks: int, elapsed_ms: int) -> None:
+    def end_second(self, end_ticks: "Ticks", elapsed_ms: int) -> None:
         probe = self._probe
         fields, field = probe.scan.fields, probe.field
         if fields[field] & readings.READING:

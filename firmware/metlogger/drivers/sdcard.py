@@ -34,6 +34,7 @@ def plain_crc16(data: "bytearray | memoryview", length: int) -> int:
 
 
 try:
+    from metlogger.compat import Ticks
     from metlogger.native import crc16
 except (ImportError, SyntaxError, ValueError):
     crc16 = plain_crc16
@@ -116,7 +117,7 @@ class SdCard:
         self._cs(1)
         self._next_byte()  # the card lets go of its output only on a clock edge
 
-    def _wait(self, began: int, limit_ms: int) -> None:
+    def _wait(self, began: "Ticks", limit_ms: int) -> None:
         if ticks_diff(ticks_ms(), began) > limit_ms or not self._keep_sampling():
             raise OSError(_ETIMEDOUT)
         sleep_ms(1)

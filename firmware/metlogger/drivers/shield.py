@@ -8,6 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from metlogger.compat import Ticks
     from metlogger.scan import Scan
 
 
@@ -40,7 +41,7 @@ class ShieldInputs:
         if self._pulse_count and self._pulses is None:
             self._pulses = self._pulse_count()
 
-    def end_second(self, end_ticks: int, elapsed_ms: int) -> None:
+    def end_second(self, end_ticks: "Ticks", elapsed_ms: int) -> None:
         if self._pulse_count and self._pulses is not None:
             pulses = self._pulse_count()
             # A late scan counts over more than a second, and the next one over less.

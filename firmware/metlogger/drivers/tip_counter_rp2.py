@@ -1,6 +1,6 @@
 """The tip rule in PIO, which goes on running while a flash write has interrupts off."""
 
-import rp2
+import rp2  # type: ignore[import-not-found]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from machine import Pin
 
     # The assembler supplies these while it runs the program's function.
-    label = wait = set = jmp = push = pin = x = x_dec = noblock = Any
+    anything: Any
+    label = wait = set = jmp = push = pin = x = x_dec = noblock = anything  # noqa: F821
 
 
 def _program() -> None:

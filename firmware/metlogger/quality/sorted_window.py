@@ -5,7 +5,7 @@ from array import array
 from metlogger.readings import MISSING
 
 try:
-    from bisect import bisect_left
+    from bisect import bisect_left  # type: ignore[import-not-found]
 except ImportError:
 
     def bisect_left(items: "array[int]", item: int, low: int, high: int) -> int:  # type: ignore[misc]

@@ -76,7 +76,7 @@ class Ports:
         self._length = 0 if byte == 58 else -1
         if byte == 10 and length >= 7:
             try:
-                frame = unhexlify(self._request[: length - 1])
+                frame = unhexlify(self._request[: length - 1])  # type: ignore[arg-type]
             except ValueError:
                 return b""
             if self._request[length - 1] == 13 and not sum(frame) & 255 and frame[0] == CONSOLE_ADDRESS:

@@ -44,7 +44,7 @@ class RtuPort:
         self._address, self._may_set_clock = settings["address"], settings["allow_set_clock"]
         self._gap_ms = max(2, character_us * 7 // 2000 + 1)
         self._frame = b""
-        self._heard_ticks = 0
+        self._heard_ticks = ticks_ms()
         self._sending = False
 
     def is_busy(self) -> bool:

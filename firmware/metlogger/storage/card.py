@@ -78,7 +78,7 @@ class Card:
         self._device = self._device.successor()
         self._device.start()
         self.state = FAILING
-        vfs.mount(vfs.VfsFat(self._device), MOUNT_POINT)
+        vfs.mount(vfs.VfsFat(self._device), MOUNT_POINT)  # type: ignore[abstract,arg-type]
         self.state = OK
         self.free_mib, self._emptied_folders = -1, {}
 

@@ -59,7 +59,8 @@ class SdCardEmulator:
         self._in_spi_mode = self._ready = self._app_command = False
         self._out = self._in = b""
         self._awaited_sector: int | None = None
-        self._busy_until_us = self._status = self._start_polls = 0
+        self._busy_until_us: int = 0
+        self._status = self._start_polls = 0
 
     def _finish_programming(self, length: int) -> None:
         if self._programming:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -131,7 +132,7 @@ class EmulatedPico:
         self.received = bytearray()
         self._to_send: deque[int] = deque()
         self._device.cdc.on_serial_data = self.received.extend
-        self._hand_to_usb = mcu.usb_ctrl.on_endpoint_read
+        self._hand_to_usb: Any = mcu.usb_ctrl.on_endpoint_read
         self._held_read: tuple[int, int] | None = None
         mcu.usb_ctrl.on_endpoint_read = self._hold_empty_read
         mcu.core.pc = 0x10000000
@@ -142,7 +143,7 @@ class EmulatedPico:
         outputs = {gpio for devices in rig.spi.values() for gpio in devices}
         outputs |= {direction for _, direction in rig.lines.values() if direction is not None}
         for gpio in outputs:
-            mcu.gpio[gpio].add_listener(lambda state, _, gpio=gpio: board.set_level(board.net(gpio), int(state != 0)))
+            mcu.gpio[gpio].add_listener(partial(self._drive, gpio))
         switches = [sensor["driver"].get("pin") for sensor in scenario["sensors"]]
         for gpio in filter(None, [scenario["board"]["stop"], *switches]):
             mcu.gpio[gpio].set_input_value(True)
@@ -150,9 +151,12 @@ class EmulatedPico:
         for number, (line, _) in rig.lines.items():
             _Uart(mcu.uart[number], line, self.time)
         for number in rig.spi:
-            mcu.spi[number].on_transmit = lambda byte, number=number: self._exchange(number, byte)
+            mcu.spi[number].on_transmit = partial(self._exchange, number)
         _I2c(mcu.i2c[scenario["board"]["rtc"][0]], rig.rtc)
         mcu.adc.on_adc_read = lambda channel: self.time.at(self.time.now_us + 2, self._convert, 26 + channel)
+
+    def _drive(self, gpio: int, state: int, before: int) -> None:
+        self.board.set_level(self.board.net(gpio), int(state != 0))
 
     def _hold_empty_read(self, endpoint: int, size: int) -> None:
         """rp2040py answers a read at once with an empty packet, so the processor never sleeps. A host waits."""

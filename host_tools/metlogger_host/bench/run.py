@@ -119,7 +119,7 @@ def execute(command: list[str], folder: Path, span: Span) -> dict[str, Any]:
         try:
             for line in process.stdout or ():
                 if line.startswith("progress "):
-                    bar.update(min(bar.total, int(line.split()[1]) // 1000) - bar.n)
+                    bar.update(min(span.end_s - span.zero_s, int(line.split()[1]) // 1000) - bar.n)
                 else:
                     other_lines = [*other_lines[-20:], line.rstrip()]
         except BaseException:

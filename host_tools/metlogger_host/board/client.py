@@ -12,7 +12,14 @@ import minimalmodbus
 
 from metlogger.service import modbus
 from metlogger.storage import frames, station_file
-from metlogger_host.board.ports import CONSOLE_BAUD, add_port_argument, find_board, open_port, parse_framing, seconds_argument
+from metlogger_host.board.ports import (
+    CONSOLE_BAUD,
+    add_port_argument,
+    find_board,
+    open_port,
+    parse_framing,
+    seconds_argument,
+)
 from metlogger_host.data.segments import whole_frames
 from metlogger_host.errors import DeviceError
 
@@ -117,7 +124,7 @@ class Logger:
         signature, version, *values = self.unsigned(modbus.IDENTITY, 15)
         if signature != modbus.SIGNATURE or version < modbus.MAP_VERSION:
             raise DeviceError(f"{self._port_name}: this Modbus device is not a metlogger")
-        return Identity(*values[:8], open_numbers=tuple(values[8:]))  # type: ignore[misc]
+        return Identity(*values[:8], open_numbers=tuple(values[8:]))  # type: ignore[misc,arg-type]
 
     def row(self, address: int) -> tuple[int, list[int | None]] | None:
         """A row's start in Unix seconds, and its clock flag and cells. None if there is none yet."""

@@ -16,7 +16,19 @@ from metlogger_host.station.compiler import Compiled
 
 MPY_VERSION = (6, 3)
 # By the number that `sys.implementation._mpy` holds.
-ARCHITECTURES = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensa", "xtensawin")
+ARCHITECTURES = (
+    None,
+    "x86",
+    "x64",
+    "armv6",
+    "armv6m",
+    "armv7m",
+    "armv7em",
+    "armv7emsp",
+    "armv7emdp",
+    "xtensa",
+    "xtensawin",
+)
 _PRODUCT_MODULES = {
     "hmp155": "humidity",
     "prt": "air_temperature",

@@ -78,7 +78,7 @@ class _Stripper(ast.NodeTransformer):
         return None if ast.unparse(node.test) == "TYPE_CHECKING" else self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        return self.visit(node.args[0]) if ast.unparse(node.func) == "const" else self.generic_visit(node)  # type: ignore[no-any-return]
+        return self.visit(node.args[0]) if ast.unparse(node.func) == "const" else self.generic_visit(node)
 
     def visit_Try(self, node: ast.Try) -> ast.AST | list[ast.AST]:
         first = node.body[0]
@@ -158,11 +158,20 @@ class Linker:
         own |= {name for node in classes for line in node.body for name in _defined_by(line)}
         spelt_out = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
         self._foreign = {
-            alias.name for module in self._modules.values() for line in module.foreign_imports for alias in line.names  # type: ignore[attr-defined]
+            alias.name
+            for module in self._modules.values()
+            for line in module.foreign_imports
+            for alias in line.names  # type: ignore[attr-defined]
         }
         used = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
         renamed = sorted(own - _FOREIGN_ATTRIBUTES - spelt_out, key=lambda name: (-used[name], name))
-        taken = {*dir(builtins), *self._foreign, *ENTRY_POINTS, *_NATIVE_NAMES.findall(self._native_source or ""), *(set(used) | own) - set(renamed)}
+        taken = {
+            *dir(builtins),
+            *self._foreign,
+            *ENTRY_POINTS,
+            *_NATIVE_NAMES.findall(self._native_source or ""),
+            *(set(used) | own) - set(renamed),
+        }
         # Attributes and globals share their spellings, each of which the board then stores once.
         spellings = [name for name in ROM_NAMES if name not in taken]
         spellings += itertools.islice(_short_names(string.ascii_uppercase, taken | set(ROM_NAMES)), 1000)

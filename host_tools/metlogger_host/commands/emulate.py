@@ -31,8 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", help="a device or a pyserial URL; by default a new pty, whose name is printed")
     parser.add_argument("--trace", type=Path, help="play this, starting now, in place of generated weather")
     parser.add_argument("--as-stamped", action="store_true", help="play the trace at its own times")
-    parser.add_argument("--mode", choices=("stop", "run", "poll"), type=str.lower, help="the sensor's mode at the start")
-    parser.add_argument("--faults", default="none", metavar="LIST", help="as for simulate; each comes once in --minutes")
+    parser.add_argument(
+        "--mode", choices=("stop", "run", "poll"), type=str.lower, help="the sensor's mode at the start"
+    )
+    parser.add_argument(
+        "--faults", default="none", metavar="LIST", help="as for simulate; each comes once in --minutes"
+    )
     parser.add_argument("--minutes", type=float, default=360, help="how long the generated weather lasts")
     parser.add_argument("--seed", type=int, default=1)
 
@@ -92,7 +96,9 @@ def _actions(args: argparse.Namespace, station: Station, names: list[str]) -> It
     for fault in planned[:50]:
         print(f"after {fault.start_s - start_s} s, for {fault.end_s - fault.start_s} s: {fault.kind} on {fault.sensor}")
     events = generate(station, start_s, duration_s, planned, args.seed)
-    return presented(((at, found, found.action(text)) for at, name, text in events if (found := inputs[name])), period_s)
+    return presented(
+        ((at, found, found.action(text)) for at, name, text in events if (found := inputs[name])), period_s
+    )
 
 
 def run(args: argparse.Namespace) -> int:

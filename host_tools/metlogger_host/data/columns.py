@@ -126,8 +126,15 @@ class Layout:
         if kind == "ptb330":
             parts += [_plain(5, "corPres", "corPresExpUncert"), _plain(0, "corPresFinalQF")]
         self._parts = parts
+        # Each quantity's count of values; or a bucket's tips and watched seconds.
+        self._count_cells = [QUANTITY_CELLS * index for index in range(3 if kind == "hmp155" else 1)]
+        if kind == "tipping_bucket":
+            self._count_cells = [5, 6]
         self.names = [name for part in parts for name in part.names]
         self.width = sum(part.width for part in parts)
+
+    def has_readings(self, cells: Cells) -> bool:
+        return any(cells[at] for at in self._count_cells if at < len(cells))
 
     def texts(self, cells: Cells) -> list[str]:
         """Of a provisional row, which is shorter, only the first columns."""

@@ -25,7 +25,7 @@ class _Table:
         self._run_offsets = [0]
         self._last: tuple[object, int] | None = None
 
-    def add(self, series: object, start_s: int, names: list[str], texts: list[str], tail: str) -> None:
+    def add(self, series: object, start_s: int, rank: int, names: list[str], texts: list[str], tail: str) -> None:
         if self._last and start_s <= self._last[1]:
             if series == self._last[0]:
                 return  # a recovery without the card made this row again
@@ -35,24 +35,25 @@ class _Table:
             by_name = dict(zip(names, texts, strict=True))
             texts = [by_name.get(name, "") for name in self._names]
         stamps = f"{format_logger_time(start_s)},{format_logger_time(start_s + self._span_s)}"
-        self._spool.write(f"{stamps},{','.join(texts)},{tail}\n".encode())
+        self._spool.write(f"{stamps},{','.join(texts)},{tail}\n{rank}".encode())
 
     def _run(self, offset: int, end: int) -> Iterator[bytes]:
         while offset < end:
             self._spool.seek(offset)
-            line = self._spool.readline()
+            line = self._spool.readline() + self._spool.read(1)
             offset += len(line)
             yield line
 
     def close(self) -> None:
-        """The row stored first keeps its stamp. A later one with the same goes to the overlap file."""
+        """Of rows with one stamp, the first of the lowest rank stays, and the others go to the overlap file."""
         header = (",".join(_FIRST_COLUMNS + self._names + _LAST_COLUMNS) + "\n").encode()
         ends = [*self._run_offsets[1:], self._spool.tell()]
         runs = [self._run(offset, end) for offset, end in zip(self._run_offsets, ends, strict=True)]
         with self._spool, self._path.open("wb") as table, ExitStack() as stack:
             table.write(header)
             overlap, last_stamp = None, b""
-            for line in heapq.merge(*runs, key=lambda line: line[:_STAMP_LENGTH]):
+            for ranked in heapq.merge(*runs, key=lambda ranked: (ranked[:_STAMP_LENGTH], ranked[-1])):
+                line = ranked[:-1]
                 if line[:_STAMP_LENGTH] != last_stamp:
                     table.write(line)
                 else:
@@ -90,7 +91,9 @@ class TableWriter:
         name, layout = self._layouts[id(settings)][sensor]
         tail = f"{clock_flag},{settings['station_id']:08x},{firmware_id:08x}"
         table = self._tables[name.casefold(), window]
-        table.add((source, series), start_s, layout.names, layout.texts(cells[4:]), tail)
+        # Readings under a good clock come first, then those under a doubtful one, then an outage's empty rows.
+        rank = bool(clock_flag) if layout.has_readings(cells[4:]) else 2
+        table.add((source, series), start_s, int(rank), layout.names, layout.texts(cells[4:]), tail)
 
     def close(self) -> None:
         for table in self._tables.values():

@@ -17,14 +17,14 @@ _SERIAL_CODE_BYTES = 9000
 _BYTES_A_PORT = 2500
 _BYTES_A_SENSOR = 2200
 _BYTES_A_CHANNEL = 1900
-_BYTES_A_WAITING_ROW = 450
+_BYTES_A_WAITING_ROW = 170
 # With less free, collections come so often that they cost scans.
 HEADROOM_BYTES = 20 * 1024
 
 # Stored bytes a second and a row, rounded up from generated weather.
-_RAW_BYTES_A_READING = {"hmp155": 5.2, "prt": 3.2, "ptb330": 4.5, "tipping_bucket": 0.8, "ysi": 4.5}
-_RAW_BYTES_A_SECOND = 2.0
-_ROW_BYTES = {"hmp155": 86, "prt": 42, "ptb330": 52, "ptb330_reduced": 66, "tipping_bucket": 33, "ysi": 38}
+_RAW_BYTES_A_READING = {"hmp155": 3.9, "prt": 2.2, "ptb330": 8, "tipping_bucket": 0.6, "ysi": 8}
+_RAW_BYTES_A_SECOND = 3.0
+_ROW_BYTES = {"hmp155": 86, "prt": 43, "ptb330": 54, "ptb330_reduced": 76, "tipping_bucket": 33, "ysi": 38}
 _FIRMWARE_BYTES = 96 * 1024
 
 
@@ -37,6 +37,7 @@ def heap_bytes(compiled: Compiled) -> int:
     ports = len(settings["board"]["serial"]) + bool(settings["rtu"])
     total = _BASE_BYTES + _SERIAL_CODE_BYTES * bool(settings["board"]["serial"]) + _BYTES_A_PORT * ports
     total += sum(_CODE_BYTES[kind] for kind in {sensor["product"]["kind"] for sensor in settings["sensors"]})
+    windows: set[int] = set()  # channels share one of each size
     for product in engine.products:
         channels = [quantity.channel for quantity in product.quantities]
         if reduced := getattr(product, "reduced", None):
@@ -47,9 +48,9 @@ def heap_bytes(compiled: Compiled) -> int:
             series = channel.series
             minutes = series.capacity // len(series.values)
             total += _BYTES_A_CHANNEL + 3 * series.capacity + 4 * minutes + 12 * len(series.values)
-            total += sum(4 * test.window for test in channel.tests if isinstance(test, Spike))
+            windows |= {test.window for test in channel.tests if isinstance(test, Spike)}
             total += sum(16 * test.queue_size for test in channel.tests if isinstance(test, Persistence))
-    return total
+    return total + 4 * sum(windows)
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def storage(compiled: Compiled) -> Storage:
     raw = _RAW_BYTES_A_SECOND + sum(_RAW_BYTES_A_READING[s["type"]] / s["product"]["period_s"] for s in sensors)
     rows = sum(_ROW_BYTES[sensor["product"]["kind"]] for sensor in sensors)
     flash_bytes = 1024 * compiled.profile.filesystem_kib - RESERVE_BYTES - 2 * _FIRMWARE_BYTES - 5 * SEGMENT_BYTES
-    return Storage(86400 * raw, 1440 * rows, 48 * 1.2 * rows, flash_bytes)
+    return Storage(86400 * raw, 1440 * rows, 48 * 1.25 * rows, flash_bytes)
 
 
 def require_fit(compiled: Compiled) -> None:
