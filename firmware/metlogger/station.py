@@ -25,10 +25,11 @@ if TYPE_CHECKING:
 WATCHDOG_MS = 8000
 _LONGEST_CARD_STEP_MS = const(4000)
 _BLIND_STEP_MS = const(10)
-_COLLECT_EVERY_S = const(60)
-_COLLECT_AFTER_STEPS = const(48)
+_COLLECT_EVERY_S = const(70)
+_COLLECT_AFTER_STEPS = const(200)
 _RETRY_JOB_AFTER_S = const(10)
 _LONGEST_STORAGE_JAM_S = const(300)
+_SETTLED_AFTER_S = const(3600)
 
 
 class Station:
@@ -49,7 +50,7 @@ class Station:
         self.watchdog: machine.WDT | None = None
         self.supply_mv: Callable[[], int] | None = None
         self._step_ticks = self._pumped_ticks = ticks_ms()
-        self._scans_seen = self._steps = self._jammed_s = 0
+        self._scans_seen = self._steps = self._jammed_s = self._minute = 0
         self._collected_scan = -_COLLECT_EVERY_S
         self._in_loop = False
         self._hour: int | None = None
@@ -96,6 +97,9 @@ class Station:
                 yield from job()
             except Exception as error:
                 self.events.add("task_error", -1, repr(error))
+                # Only a restart mends a heap that is in pieces. One that was always too small goes on sampling.
+                if isinstance(error, MemoryError) and self.scan.scans > _SETTLED_AFTER_S:
+                    self.watchdog, self.store.flush_wanted = None, True
             retry_scan = self.scan.scans + _RETRY_JOB_AFTER_S
             while self.scan.running and self.scan.scans < retry_scan:
                 yield True
@@ -160,7 +164,8 @@ class Station:
                 if has_work or scan.transmitting:
                     has_work = True
                     continue
-                if self._steps > _COLLECT_AFTER_STEPS:
+                # A minute's close leaves the most garbage.
+                if self._steps > _COLLECT_AFTER_STEPS or self._open_minute() != self._minute:
                     self._collect()
                     continue
             wait_ms = ticks_diff(scan.due_ticks, ticks_ms())
@@ -170,16 +175,23 @@ class Station:
                 has_work = self.ports.wait(wait_ms)
             self._pumped_ticks = ticks_ms()
 
+    def _open_minute(self) -> int:
+        return (self.processor.replayer.last_s + 1) // 60
+
     def _collect(self) -> None:
         """Garbage is collected here, when nothing is urgent, before the heap forces it."""
         scan = self.scan
         self._steps, self._collected_scan = 0, scan.scans
+        self._minute = self._open_minute()
         if scan.time_s // 3600 != self._hour and scan.scans > 90:
             self._hour = scan.time_s // 3600
             self.events.new_hour()
             self._post_status()
             self._steps = 0
-        heap.collect()
+        if self.processor.replayer.engine:
+            heap.collect()
+        else:
+            gc.collect()  # the open top of the heap is still wanted for the rings
 
     def _after_scan(self) -> bool:
         """False when the stop switch is closed."""

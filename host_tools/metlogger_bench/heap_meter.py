@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from metlogger_bench.timeline import Timeline
 
-_BALLAST_PIECE = 1024
+_MOST_BALLAST_PIECES = 8192
 _ABSENT = object()
 _HOT_METHODS = (
     (stand_in_machine.Pin, ("__call__",)),
@@ -32,7 +32,7 @@ class MeteredRunner(Runner):
         self._options = scenario["options"]["meter_heap"]
         self._own_bytes = self._depth = self._baseline = self._peak = self._counted = self._began = 0
         self._watching = False
-        self._ballast: list[bytearray] = []
+        self._ballast: list[Any] = []
         first_s, end_s = self._options.get("count_s", (0, 0))
         self._bytes_each_second = [0] * (end_s - first_s)
         for owner, names in _HOT_METHODS if end_s else ():
@@ -87,16 +87,31 @@ class MeteredRunner(Runner):
             self._peak = max(self._peak, self._live_bytes())
         return self._ticks_ms()
 
+    def _leave_only(self, size: int) -> None:
+        """One free stretch, as a board starts with: the crumbs between the bench's own objects are filled too."""
+        self._ballast = [None] * _MOST_BALLAST_PIECES
+        gc.collect()
+        self._ballast[0] = bytearray(size)
+        count, words = 1, gc.mem_free() // 8
+        while words:
+            try:
+                self._ballast[count] = (None,) * (words + 1)
+                count += 1
+            except MemoryError:
+                words >>= 1
+        self._ballast[0] = None
+
     def run_main(self) -> None:
         if self.board.boots == 1:
+            if "cap_kib" in self._options:
+                self._leave_only(self._options["cap_kib"] * 1024)
             gc.collect()
-            while gc.mem_free() > self._options.get("cap_kib", 1 << 20) * 1024:
-                self._ballast.append(
-                    bytearray(max(_BALLAST_PIECE, gc.mem_free() // 2 - self._options["cap_kib"] * 512))
-                )
-                gc.collect()
             self._baseline = gc.mem_alloc()
         super().run_main()
+
+    def run(self) -> None:
+        super().run()
+        self._ballast = []
 
     def result(self) -> "dict[str, Any]":
         found = super().result()

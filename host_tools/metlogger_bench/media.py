@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 FLASH_BLOCK = 4096
 _PROGRAM_US_A_PAGE = 700
 _READ_US = 40
+_ERASED = b"\xff" * FLASH_BLOCK
 
 
 class Image:
@@ -62,7 +63,7 @@ class NorFlash:
     def ioctl(self, operation: int, argument: int) -> int:
         if operation == 6:
             self._board.erases[argument] += self.alive and self._timed
-            return self._change(argument * FLASH_BLOCK, b"\xff" * FLASH_BLOCK, self._board.erase_us)
+            return self._change(argument * FLASH_BLOCK, _ERASED, self._board.erase_us)
         return self._image.size // FLASH_BLOCK if operation == 4 else FLASH_BLOCK if operation == 5 else 0
 
     def _change(self, offset: int, data: "bytes | bytearray", duration_us: int) -> int:

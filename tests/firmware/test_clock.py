@@ -233,3 +233,9 @@ def test_the_clock_can_be_set_on_each_weekday(day):
 def test_only_a_real_date_is_read(registers, date):
     """field failure 26"""
     assert driver_of(lambda *_: bytes.fromhex(registers)).read() == (date and seconds_at(*date))
+
+
+def test_after_a_false_jump_forward_real_rows_take_the_place_of_the_empty_ones(tmp_path):
+    result = rain(tmp_path, 8, [(100, "clock", "step 600"), set_clock(170, 170)])
+    assert (tips(result)[3:8], flags(result)[3:8]) == ([6] * 5, "00000")
+    assert {row["secPrecipNumTips"] for row in overlap(result)} == {""}

@@ -177,3 +177,18 @@ def test_each_row_names_the_station_file_and_firmware_that_made_it(tmp_path):
     assert found[:2] == [("1.200", ids[0], f"{firmware_id():08x}"), ("1.200", ids[0], "feedc0de")]
     assert found[2:] == [("2.400", ids[1], "feedc0de")] * 2
     assert [(result.out / "stations" / f"{name}.toml").read_text() for name in ids] == texts
+
+
+@pytest.mark.parametrize(("failing_s", "causes_wanted"), [(100, ["power"]), (3700, ["power", "watchdog"])])
+def test_a_heap_that_runs_out_after_an_hour_is_mended_by_a_restart(tmp_path, failing_s, causes_wanted):
+    """field failure 30"""
+    mischief = main_after(
+        "import time\nfrom metlogger.service.ports import Ports\n"
+        "def run(ports):\n"
+        f" while ports._station.scan.scans != {failing_s}:\n  yield True\n"
+        " raise MemoryError\n"
+        "Ports.run = run"
+    )
+    result = bench.run(tmp_path, RAIN_STATION, drizzle(64), installed=mischief, allow_task_errors=True)
+    assert causes(result) == causes_wanted and "MemoryError" in result.events("task_error")[0]["detail"]
+    assert result.column("rain", "startDateTime") == stamps(64)

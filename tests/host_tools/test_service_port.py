@@ -114,6 +114,19 @@ def test_noise_and_a_flood_of_requests_cost_no_scan(board):
     assert after["sensors"]["rh"]["timeouts"] == before["sensors"]["rh"]["timeouts"]
 
 
+def test_no_rtu_request_with_a_wrong_bit_is_answered(board):
+    whole = bytes.fromhex("070300000002")
+    whole += minimalmodbus._calculate_crc(whole)
+    with serial.Serial(board.rtu, timeout=3) as port:
+        for bit in range(8 * len(whole)):
+            port.write((int.from_bytes(whole) ^ 1 << bit).to_bytes(len(whole)))
+            time.sleep(0.03)
+        time.sleep(1)
+        assert not port.in_waiting
+        port.write(whole)
+        assert port.read(9)[3:7] == b"MLOG"
+
+
 def files_of(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 

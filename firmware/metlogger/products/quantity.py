@@ -92,7 +92,7 @@ class Quantity:
         channel.mark(start_s)
         series, words, mark_bits = channel.series, channel.words, self._mark_bits
         if mark_bits:
-            tags, start = series.tags, series.first % series.capacity
+            tags, start = series.tags_from(series.first)
             for index in range(series.count):
                 words[index] |= mark_bits[tags[start + index] >> 2 & 7]
         if self._valid_s:

@@ -2,6 +2,7 @@
 
 A value is kept as 19 bits above its minute's minimum. The rare minute that spans more is kept whole besides.
 A slot's `tags` byte has the top three of those bits, three marks for the product, and the spike verdict.
+The ring is made of pieces of under a kilobyte, which a heap can still supply after months of use.
 """
 
 from array import array
@@ -11,6 +12,7 @@ from metlogger.readings import MISSING
 from metlogger.timebase import MINUTE_S, slot_from
 
 _NO_OFFSET = const(0x7FFFF)
+_SLOTS_A_PIECE = const(480)
 
 
 def filled(length: int, value: int) -> "array[int]":
@@ -43,8 +45,10 @@ class Series:
         # Whole minutes, so that a minute's slots never straddle the end of the ring.
         minutes = slot_from(slot_from(span_s, period_s), per_minute)
         self.capacity = minutes * per_minute
-        self._offsets = array("H", range(self.capacity) if self.capacity <= 0xFFFF else bytes(2 * self.capacity))
-        self.tags = bytearray(self.capacity)
+        piece = self._piece = _SLOTS_A_PIECE - _SLOTS_A_PIECE % per_minute
+        starts = range(0, self.capacity, piece)
+        self._offsets = [array("H", range(min(piece, self.capacity - start))) for start in starts]
+        self._tags = [bytearray(len(offsets)) for offsets in self._offsets]
         self._minima = filled(minutes, 0)
         self._wide: dict[int, array[int]] = {}
         self.origin = self.head = slot_from(origin_s, period_s)
@@ -53,9 +57,19 @@ class Series:
         self.first = self.count = 0
         self.values = filled(per_minute, 0)
 
+    def tags_from(self, slot: int) -> tuple[bytearray, int]:
+        """Where the tags of a slot and the rest of its minute are."""
+        index = slot % self.capacity
+        return self._tags[index // self._piece], index % self._piece
+
+    def flip_tag(self, slot: int, bits: int) -> None:
+        index = slot % self.capacity
+        self._tags[index // self._piece][index % self._piece] ^= bits
+
     def open_minute(self, start_s: int) -> None:
         """Empty the slots that the coming minute will fill."""
-        tags, values, start, missing = self.tags, self._open, self.head % self.capacity, MISSING
+        tags, start = self.tags_from(self.head)
+        values, missing = self._open, MISSING
         for index in range(slot_from(start_s + MINUTE_S, self.period_s) - self.head):
             tags[start + index] = 0
             values[index] = missing
@@ -65,10 +79,12 @@ class Series:
         slot = time_s // self.period_s
         if slot >= self.head and self._open[slot - self.head] == MISSING:
             self._open[slot - self.head] = value if MISSING < value < -MISSING else MISSING
-            self.tags[slot % self.capacity] = marks << 2
+            slot %= self.capacity
+            self._tags[slot // self._piece][slot % self._piece] = marks << 2
 
     def add_marks(self, slot: int, marks: int) -> None:
-        self.tags[slot % self.capacity] |= marks << 2
+        """For a slot that has none yet."""
+        self.flip_tag(slot, marks << 2)
 
     def close_minute(self, start_s: int) -> None:
         """Store the open minute, and leave it in `values`."""
@@ -77,10 +93,12 @@ class Series:
         self.count = self.head - self.first
         if not self.count:
             return
-        values, offsets, tags, missing = self._open, self._offsets, self.tags, MISSING
+        values, missing = self._open, MISSING
         self._open, self.values = self.values, values
         start = self.first % self.capacity
         minute, low = start // self._per_minute, min(values)
+        offsets = self._offsets[start // self._piece]
+        tags, start = self.tags_from(start)
         if low == missing:
             low = -missing
             for value in values:
@@ -110,7 +128,8 @@ class Series:
             elif minute in self._wide:
                 out[done : done + part] = self._wide[minute][within : within + part]
             else:
-                unpack_slots(self._offsets, self.tags, start, start + part, self._minima[minute], out, done)
+                piece, at = start // self._piece, start % self._piece
+                unpack_slots(self._offsets[piece], self._tags[piece], at, at + part, self._minima[minute], out, done)
             slot += part
             done += part
 
@@ -121,7 +140,8 @@ class Series:
         minute = index // self._per_minute
         if minute in self._wide:
             return self._wide[minute][index % self._per_minute]
-        offset = self.tags[index] >> 5 << 16 | self._offsets[index]
+        piece, at = index // self._piece, index % self._piece
+        offset = self._tags[piece][at] >> 5 << 16 | self._offsets[piece][at]
         return MISSING if offset == _NO_OFFSET else self._minima[minute] + offset
 
     def load(self, start_s: int) -> None:

@@ -76,7 +76,7 @@ class Spike(Test):
         self._next: int | None = None
 
     def advance(self, series: "Series", end: int) -> None:
-        tags, capacity, values, first = series.tags, series.capacity, series.values, series.first
+        values, first = series.values, series.first
         keys, window, count, missing = self._keys, self.window, self._count, MISSING
         half, least_values, sure_pass = window >> 1, self._least_values, self._sure_pass
         leaving, centres = _LEAVING, _CENTRES
@@ -95,7 +95,7 @@ class Spike(Test):
                 count += (old == 0) - (new == 0)
             key = centres[index] - missing
             if count < least_values:
-                tags[(first + index - half) % capacity] |= _TOO_FEW
+                series.flip_tag(first + index - half, _TOO_FEW)
             elif key and not flat:
                 low = window - count
                 median2 = keys[low + ((count - 1) >> 1)] + keys[low + (count >> 1)]
@@ -106,7 +106,7 @@ class Spike(Test):
                     distance2 > sure_pass * (median2 - 2 * keys[quartile])
                     or distance2 > sure_pass * (2 * keys[quartile + ((count + 1) >> 1)] - median2)
                 ) and self._is_outlier(count, median2, distance2):
-                    self._add_outlier(series, (first + index - half) % capacity)
+                    self._add_outlier(series, first + index - half)
                     continue
             self._outliers = 0
         if not flat:
@@ -128,10 +128,10 @@ class Spike(Test):
 
     def _add_outlier(self, series: "Series", centre: int) -> None:
         self._outliers += 1
-        series.tags[centre] |= _OUTLIER if self._outliers < self._run_length else _FEASIBLE
+        series.flip_tag(centre, _OUTLIER if self._outliers < self._run_length else _FEASIBLE)
         if self._outliers == self._run_length:
             for back in range(1, self._run_length):
-                series.tags[(centre - back) % series.capacity] ^= _OUTLIER | _FEASIBLE
+                series.flip_tag(centre - back, _OUTLIER | _FEASIBLE)
 
     def decided(self, series: "Series") -> int:
         if self._next is None:
@@ -139,7 +139,7 @@ class Spike(Test):
         return self._next - (self._outliers if self._outliers < self._run_length else 0)
 
     def mark(self, series: "Series", words: "array[int]") -> None:
-        tags, start = series.tags, series.first % series.capacity
+        tags, start = series.tags_from(series.first)
         known = self.decided(series) - series.first
         for index in range(series.count):
             verdict = tags[start + index] & 3 if index < known else _TOO_FEW

@@ -1,5 +1,6 @@
 """Feed the journal to the engine: after a restart from the last resume point, then as it is written."""
 
+import gc
 import json
 
 from metlogger.cells import decode, encode
@@ -90,6 +91,8 @@ class Processor:
                 station_number = decode(frame[1])[4]
             else:
                 for _ in replayer.feed((number, offset), station_number, frame[0], frame[1]):
+                    if not replayer.engine:
+                        gc.collect()  # so that small objects fill small holes, and leave the large ones to the rings
                     yield None
                     while len(store.queue) > 8:
                         yield True

@@ -11,14 +11,14 @@ from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
 
 # Bytes on a 32-bit board: the code and buffers that every station has, then each kind's code, once.
-_BASE_BYTES = 64_000
+_BASE_BYTES = 74_800
 _CODE_BYTES = {"hmp155": 5500, "prt": 4500, "ptb330": 4000, "ptb330_reduced": 8000, "tipping_bucket": 4500, "ysi": 2500}
 _SERIAL_CODE_BYTES = 9000
 _BYTES_A_PORT = 2500
-_BYTES_A_SENSOR = 2200
+_BYTES_A_SENSOR = 3650
 _BYTES_A_CHANNEL = 1900
 _BYTES_A_WAITING_ROW = 170
-# With less free, collections come so often that they cost scans.
+# Free heap that lies in pieces too small for a ring, and room for garbage between collections.
 HEADROOM_BYTES = 20 * 1024
 
 # Stored bytes a second and a row, rounded up from generated weather.

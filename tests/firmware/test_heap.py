@@ -1,0 +1,47 @@
+"""What is deterministic about the firmware's heap: bytes a scan, and a run under a cap."""
+
+import pytest
+
+from metlogger_host.bench.feed import WARM_UP_S
+from metlogger_host.errors import DeviceError
+from tests import bench
+from tests.benchmarks.stations import JUMP_S, fog_then_jump, standard_text, weather
+
+# Objects are larger on the 64-bit interpreter than on a board; docs/performance.md has the board's figures.
+CAP_KIB = 300
+
+
+@pytest.fixture(autouse=True)
+def _on_the_64_bit_interpreter():
+    if "64-bit" not in bench.interpreter().description:
+        pytest.skip("the sizes are those of a 64-bit MicroPython")
+
+
+def test_an_ordinary_scan_allocates_next_to_nothing(tmp_path):
+    text, first_s = standard_text(), 130
+    meter = {"count_s": [WARM_UP_S + first_s, WARM_UP_S + first_s + 48]}
+    result = bench.run(tmp_path, text, weather(text, 240), linked=True, heap_kib=2048, options={"meter_heap": meter})
+    allocated = dict(enumerate(result.observed["bytes_each_second"], first_s))
+    # The others write a journal frame, read the barometer or check the clock.
+    ordinary = [size for second, size in allocated.items() if second % 8 and second % 10 and second % 30 not in (15, 16)]
+    assert len(ordinary) > 30 and 0 < max(ordinary) <= 64
+
+
+def capped(folder, cap_kib, duration_s):
+    text = standard_text("atbd")
+    options = {"meter_heap": {"cap_kib": cap_kib}}
+    events = fog_then_jump(text, duration_s)
+    return bench.run(folder, text, events, linked=True, heap_kib=1024, options=options, allow_task_errors=True)
+
+
+def test_the_hardest_hour_fits_a_capped_heap(tmp_path):
+    """field failure 30"""
+    result = capped(tmp_path, CAP_KIB, 2 * 3600 + 120)
+    assert not result.events("task_error") and result.observed["boots"] == 1
+    assert result.column("rh", "RHNumPts")[JUMP_S // 60 + 1 :] == ["60"] * 62
+    assert result.status["skipped_scans"] == "0"
+
+
+def test_the_cap_bites(tmp_path):
+    with pytest.raises(DeviceError, match="MemoryError"):
+        capped(tmp_path, CAP_KIB // 3, 60)
