@@ -15,5 +15,10 @@ def collect() -> None:
     Filling the crumbs between lasting objects with garbage starts that search in the open top of the heap.
     """
     gc.collect()
-    for _ in range(min(gc.mem_free() - _LEFT_FREE_BYTES, _MOST_FILLED_BYTES) // _EMPTY_LIST_BYTES):
+    fill(min(gc.mem_free() - _LEFT_FREE_BYTES, _MOST_FILLED_BYTES))
+
+
+def fill(size: int) -> None:
+    """Fill the lowest free blocks with garbage."""
+    for _ in range(size // _EMPTY_LIST_BYTES):
         _crumb: list[None] = []

@@ -27,6 +27,7 @@ _LONGEST_CARD_STEP_MS = const(4000)
 _BLIND_STEP_MS = const(10)
 _COLLECT_EVERY_S = const(70)
 _COLLECT_AFTER_STEPS = const(200)
+_FRAMES_BYTES = const(768)
 _RETRY_JOB_AFTER_S = const(10)
 _LONGEST_STORAGE_JAM_S = const(300)
 _SETTLED_AFTER_S = const(3600)
@@ -50,7 +51,7 @@ class Station:
         self.watchdog: machine.WDT | None = None
         self.supply_mv: Callable[[], int] | None = None
         self._step_ticks = self._pumped_ticks = ticks_ms()
-        self._scans_seen = self._steps = self._jammed_s = self._minute = 0
+        self._scans_seen = self._steps = self._jammed_s = self._minute = self._steps_at_fill = 0
         self._collected_scan = -_COLLECT_EVERY_S
         self._in_loop = False
         self._hour: int | None = None
@@ -168,6 +169,10 @@ class Station:
                 if self._steps > _COLLECT_AFTER_STEPS or self._open_minute() != self._minute:
                     self._collect()
                     continue
+                # The frames of that work left a hole below its garbage, where every search would now start.
+                if self._steps != self._steps_at_fill:
+                    self._steps_at_fill = self._steps
+                    heap.fill(_FRAMES_BYTES)
             wait_ms = ticks_diff(scan.due_ticks, ticks_ms())
             if wait_ms > 0 and held_back:
                 sleep_ms(wait_ms)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from metlogger_bench.board import Board
     from metlogger_bench.stand_in_console import Console
 
+_READ_AHEAD = 768
+
 
 class Inputs:
     def __init__(
@@ -23,10 +25,15 @@ class Inputs:
         self._stop_net = board.net(scenario["board"]["stop"])
         self.finishing = False
         self._words: list[str] = []
+        self._lines: list[str] = []
         self._read_ahead()
 
     def _read_ahead(self) -> None:
-        self._words = self._feed.readline().split()
+        # MicroPython's `readline` asks the system for one byte at a time.
+        if not self._lines:
+            self._lines = (self._feed.read(_READ_AHEAD) + self._feed.readline()).strip().split("\n")
+            self._lines.reverse()
+        self._words = self._lines.pop().split()
         if self._words:
             self._board.timeline.at(int(self._words[0]) * 1000, self._play)
 

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
 POLLIN = 1
 POLLOUT = 4
+_HOLE_BLOCKS = 24
+_LONG_WAIT_MS = 200
 _READY = ((None, POLLIN),)
 
 
@@ -48,6 +50,12 @@ class poll:
         self._for_writing = events == POLLOUT
 
     def ipoll(self, timeout_ms: int) -> "tuple[Any, ...]":
+        # Call frames keep reusing one hole, and every allocation then searches the garbage above it. Fill it.
+        for _ in range(_HOLE_BLOCKS if timeout_ms > _LONG_WAIT_MS else 0):
+            object()
+        return self._wait(timeout_ms)
+
+    def _wait(self, timeout_ms: int) -> "tuple[Any, ...]":
         if self._for_writing:
             return _READY
         timeline = stand_in_time.timeline

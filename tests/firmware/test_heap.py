@@ -23,7 +23,9 @@ def test_an_ordinary_scan_allocates_next_to_nothing(tmp_path):
     result = bench.run(tmp_path, text, weather(text, 240), linked=True, heap_kib=2048, options={"meter_heap": meter})
     allocated = dict(enumerate(result.observed["bytes_each_second"], first_s))
     # The others write a journal frame, read the barometer or check the clock.
-    ordinary = [size for second, size in allocated.items() if second % 8 and second % 10 and second % 30 not in (15, 16)]
+    ordinary = [
+        size for second, size in allocated.items() if second % 8 and second % 10 and second % 30 not in (15, 16)
+    ]
     assert len(ordinary) > 30 and 0 < max(ordinary) <= 64
 
 
