@@ -56,7 +56,7 @@ def test_every_closure_is_one_tip(tmp_path, board):
 
 @pytest.mark.parametrize("board", BOARDS)
 def test_flash_writes_and_a_slow_card_neither_hide_nor_add_tips(tmp_path, board):
-    events, counts = downpour(10, 2)
+    events, counts = downpour(14, 2)
     result = rain(tmp_path, [(0, "card", "slow"), *events], board, options={"erase_ms": 400})
     assert sum(result.observed["erases"]) > 10
     assert int(result.status["longest_stall_ms"]) >= 400
