@@ -81,6 +81,7 @@ def soak(duration_s, seed=1):
         f"{duration_s / 86400:g} days, {len(planned)} planned faults, {len(cuts_s)} cuts: every row once; "
         f"{counted[0]} of {fell} tips counted, with {at_risk} in the 10 s before a cut; "
         f"median free heap {first} B in the first quarter and {last} B in the last; "
+        f"longest stall {max(int(row['longest_stall_ms']) for row in status)} ms; "
         f"most skipped scans in one boot {max(int(row['skipped_scans']) for row in status)}; {stored:,} B stored; "
         f"{sum(erases):,} erases, at most {max(erases)} of one block"
     )

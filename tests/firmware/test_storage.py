@@ -45,10 +45,10 @@ def test_the_card_is_fat32_and_holds_the_same_segments_as_flash(tmp_path):
     sectors, table_sectors = struct.unpack_from("<II", boot, 32)
     # The count of clusters alone decides which FAT it is.
     assert (sectors - reserved - tables * table_sectors) // cluster_sectors >= 65525 and not root_entries
-    on_flash = sorted((tmp_path / "flash").glob("*/*"))
+    on_flash = sorted((tmp_path / "flash").glob("*/*/*"))
     assert {path.suffix[1:] for path in on_flash} == set(frames.EXTENSIONS)
     for path in on_flash:
-        copy = (tmp_path / "card" / path.parent.name / "000000" / path.name).read_bytes()
+        copy = (tmp_path / "card" / path.parts[-3] / "000000" / path.name).read_bytes()
         assert len(copy) == frames.SEGMENT_BYTES and copy.startswith(path.read_bytes())
     assert_nothing_missed(run, "card", 3)
 

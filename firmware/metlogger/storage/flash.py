@@ -13,6 +13,8 @@ ROOT = "/data"
 RESERVE_BYTES = 192 * 1024
 KEPT_EVENT_SEGMENTS = 4
 KEPT_STATION_SEGMENTS = 16
+# littlefs compacts a folder in one step, whose length grows with the square of its files.
+_SUBFOLDERS = 4
 
 
 class Flash:
@@ -29,17 +31,21 @@ class Flash:
             os.mkdir(self._folder)
         # Each segment as its number times eight plus its stream, oldest first.
         self.segments: list[int] = []
-        for entry in os.ilistdir(self._folder):
-            found = frames.parse_file_name(entry[0])
-            if found:
-                self.segments.append(found[0] << 3 | found[1])
+        for part in range(_SUBFOLDERS):
+            folder = "%s/%d" % (self._folder, part)
+            if str(part) not in os.listdir(self._folder):
+                os.mkdir(folder)
+            for entry in os.ilistdir(folder):
+                found = frames.parse_file_name(entry[0])
+                if found:
+                    self.segments.append(found[0] << 3 | found[1])
         self.segments.sort()
         self.size_bytes = self.free_bytes = 0
         self._reading = -1
         self._reader: BinaryIO | None = None
 
     def _path(self, segment: int) -> str:
-        return self._folder + "/" + frames.file_name(segment >> 3, segment & 7)
+        return "%s/%d/%s" % (self._folder, (segment >> 3) % _SUBFOLDERS, frames.file_name(segment >> 3, segment & 7))
 
     def numbers(self, stream: int) -> list[int]:
         return [segment >> 3 for segment in self.segments if segment & 7 == stream]

@@ -82,7 +82,7 @@ def storage(compiled: Compiled) -> Storage:
     sensors = compiled.settings["sensors"]
     raw = _RAW_BYTES_A_SECOND + sum(_RAW_BYTES_A_READING[s["type"]] / s["product"]["period_s"] for s in sensors)
     rows = sum(_ROW_BYTES[sensor["product"]["kind"]] for sensor in sensors)
-    flash_bytes = 1024 * compiled.profile.filesystem_kib - RESERVE_BYTES - 2 * _FIRMWARE_BYTES - 5 * SEGMENT_BYTES
+    flash_bytes = 1024 * compiled.profile.filesystem_kib - RESERVE_BYTES - 2 * _FIRMWARE_BYTES - 7 * SEGMENT_BYTES
     return Storage(86400 * raw, 1440 * rows, 48 * 1.25 * rows, flash_bytes)
 
 
