@@ -152,7 +152,7 @@ def visits(starts_s):
 def test_months_on_a_small_flash_keep_the_newest_rows_and_half_hours_longest(tmp_path):
     """field failure 13"""
     events = [(0, "card", "removed"), *visits([int(DAY_S * day) for day in (0, 0.5, 30, 30.5, 60, 60.5, 90, 90.5)])]
-    run = media.run(tmp_path, RAIN_STATION, events, options={"flash_kib": 336})
+    run = media.run(tmp_path, RAIN_STATION, events, options={"flash_kib": 368})
     result = run.read("flash")
     months_s = [bench.START_S + DAY_S * day for day in (0, 30, 60, 90)]
     assert result.column("rain", "startDateTime", 30) == [at for from_s in months_s for at in stamps(25, from_s, 30)]
@@ -166,7 +166,7 @@ def test_months_on_a_small_flash_keep_the_newest_rows_and_half_hours_longest(tmp
 
 def test_when_half_hours_fill_the_flash_the_oldest_go_and_logging_goes_on(tmp_path):
     events = [(0, "card", "removed"), *visits(range(0, DAY_S + 1, 7200))]
-    result = media.run(tmp_path, RAIN_STATION, events, options={"flash_kib": 236}).read("flash")
+    result = media.run(tmp_path, RAIN_STATION, events, options={"flash_kib": 268}).read("flash")
     half_hours = result.column("rain", "startDateTime", 30)
     assert 4 < len(half_hours) < 48
     assert half_hours == stamps(49, window_min=30)[-len(half_hours) :]
@@ -177,7 +177,7 @@ def test_restarts_on_a_full_flash_drop_no_row_while_old_readings_can_go(tmp_path
     events = [(0, "card", "removed"), *drizzle(1)]
     for start_s in range(1800, 10 * 1800, 1800):
         events += [*outage(start_s - 60, start_s), *drizzle(1, start_s)]
-    run = media.run(tmp_path, RAIN_STATION, events, options={"flash_kib": RESERVE_BYTES // 1024 + 140})
+    run = media.run(tmp_path, RAIN_STATION, events, options={"flash_kib": RESERVE_BYTES // 1024 + 172})
     assert min(run.seconds("flash")) >= 1800
     assert run.read("flash").column("rain", "startDateTime") == stamps(271)
     assert tips(run.read("flash"), 30) == [6] * 10

@@ -16,6 +16,7 @@ from pymodbus.pdu.file_message import FileRecord
 from metlogger.service import modbus
 from metlogger.storage import frames
 from metlogger_host.board.client import Logger
+from metlogger_host.board.status_text import read_health
 from metlogger_host.data.segments import header_of
 from tests import bench
 from tests.live_board import eventually, live_board
@@ -112,6 +113,14 @@ def test_noise_and_a_flood_of_requests_cost_no_scan(board):
     assert int(after["health"]["uptime_s"]) > int(before["health"]["uptime_s"])
     assert (after["health"]["skipped_scans"], after["health"]["restarts"]) == ("0", "1")
     assert after["sensors"]["rh"]["timeouts"] == before["sensors"]["rh"]["timeouts"]
+
+
+def test_late_replies_are_not_taken_for_the_answers_to_other_requests(board):
+    """The identity and the status have the same length."""
+    with serial.Serial(board.console, timeout=3) as port:
+        port.write(b":01030000001EDE\r\n" * 20)
+        logger = Logger(port, None)
+        assert [read_health(logger)["restarts"] for _ in range(3)] == ["1"] * 3
 
 
 def test_no_rtu_request_with_a_wrong_bit_is_answered(board):

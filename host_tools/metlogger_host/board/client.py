@@ -1,6 +1,7 @@
 """A running logger's service port, through minimalmodbus. docs/service-port.md has the register map."""
 
 import argparse
+import random
 import struct
 import time
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ from metlogger_host.errors import DeviceError
 
 CHUNK_BYTES = 240
 _TRIES = 4
+_MOST_LATE_REPLIES = 100
 _FILE_NUMBERS = 65535
 _MOST_VALUES = 62
 
@@ -49,16 +51,29 @@ class Identity:
 class _Instrument(minimalmodbus.Instrument):  # type: ignore[misc]
     """Returns as soon as a reply is whole. The base class waits out its time-out for function 20 or a refusal."""
 
+    in_step = False
+
     def _communicate(self, request: bytes, number_of_bytes_to_read: int) -> bytes:
         port = self.serial
         port.reset_input_buffer()
         if self.mode == minimalmodbus.MODE_RTU:
             time.sleep(max(0.002, 40 / port.baudrate))
         port.write(request)
-        reply = self._read_rtu(port) if self.mode == minimalmodbus.MODE_RTU else self._read_ascii(port)
-        if not reply:
-            raise minimalmodbus.NoResponseError("no answer")
-        return reply
+        for _ in range(_MOST_LATE_REPLIES):
+            reply = self._read_rtu(port) if self.mode == minimalmodbus.MODE_RTU else self._read_ascii(port)
+            if not reply:
+                break
+            if self.in_step or len(reply) == number_of_bytes_to_read:
+                return reply
+        raise minimalmodbus.NoResponseError("no answer")
+
+    def get_in_step(self) -> None:
+        """A reply does not name its request, so a late one would pass for the next. Read past any such.
+
+        No other request asks for an odd number of registers, so this one's reply is known by its length.
+        """
+        self.read_registers(modbus.NAME, random.randrange(3, 64, 2))
+        self.in_step = True
 
     def _read_ascii(self, port: Any) -> bytes:
         if not port.read_until(b":", 4096).endswith(b":"):
@@ -88,6 +103,8 @@ class Logger:
         failure: Exception | None = None
         for _ in range(self._tries):
             try:
+                if not self._instrument.in_step:
+                    self._instrument.get_in_step()
                 return bytes(self._instrument._perform_command(function, payload))
             except minimalmodbus.IllegalRequestError as error:
                 raise NotAvailableError(f"{self._port_name}: the logger refused the request ({error})") from None
@@ -95,7 +112,7 @@ class Logger:
                 failure = None
                 time.sleep(0.25)
             except (minimalmodbus.ModbusException, ValueError) as error:
-                failure = error
+                failure, self._instrument.in_step = error, False
             except OSError as error:
                 raise DeviceError(f"{self._port_name}: the connection was lost ({error})") from None
         if failure is None:

@@ -22,7 +22,7 @@ STATE_NAMES = {
 def status_texts(values: Sequence[int]) -> dict[str, str]:
     """The status table after its time. What is unknown is empty."""
     return {
-        name: STATE_NAMES[name][value] if name in STATE_NAMES else "" if value < 0 else str(value)
+        name: "" if value < 0 else dict(enumerate(STATE_NAMES.get(name, ()))).get(value, str(value))
         for name, value in zip(folder.STATUS_COLUMNS[1:], values, strict=False)
     }
 
