@@ -17,7 +17,7 @@ from metlogger.station import WATCHDOG_MS, Station
 from metlogger.storage import frames, station_file
 from metlogger.storage.card import Card
 from metlogger.storage.events import EventLog
-from metlogger.storage.flash import Flash
+from metlogger.storage.flash import ROOT, Flash
 from metlogger.storage.journal import JournalWriter
 from metlogger.storage.recovery import last_scan
 from metlogger.storage.store import Store
@@ -78,6 +78,9 @@ def _wire(station: Station, settings: "dict[str, Any]") -> None:
 def _start_clock(station: Station, installed_s: int) -> None:
     last_s, last_state = last_scan(station.store)
     station.begin_step()
+    step = station_file.read_installed("%s/%s.txt" % (ROOT, restarts.CLOCK_WAS_SET)).decode()
+    if step:
+        station.events.add("clock_set", -1, "by %s s" % step)
     clock, was_set = station.scan.clock, restarts.take_note(restarts.CLOCK_WAS_SET)
     gc.collect()
     clock.start(last_s, last_state, installed_s, was_set)
@@ -133,15 +136,18 @@ def build(folder: str, fell_back: bool) -> Station:
     return station
 
 
-def set_clock(pins: list[int], time_s: int, wait_ms: int) -> None:
-    """For `metlogger flash`: `time_s` begins in `wait_ms`. Without a clock chip, nothing happens."""
+def set_clock(pins: list[int], time_s: int, wait_ms: int) -> "int | None":
+    """For `metlogger flash`: `time_s` begins in `wait_ms`. Returns the step, if the chip had a time before."""
     began = ticks_ms()
     Flash()  # makes the folder for the note
     rtc = wiring.make_rtc({"rtc": pins})
     late_s = max(0, (ticks_diff(ticks_ms(), began) - wait_ms + 999) // 1000)
     sleep_ms(wait_ms + 1000 * late_s - ticks_diff(ticks_ms(), began))
+    before_s = None if rtc.has_stopped() else rtc.read()
     try:
         rtc.write(time_s + late_s)
     except OSError:
-        return
-    restarts.leave_note(restarts.CLOCK_WAS_SET)
+        return None
+    step_s = None if before_s is None else time_s + late_s - before_s
+    restarts.leave_note(restarts.CLOCK_WAS_SET, "" if step_s is None else str(step_s))
+    return step_s

@@ -125,7 +125,7 @@ def absent_tables(folder: Folder) -> list[Path]:
 
 
 def overlap_files(folder: Folder) -> list[Path]:
-    """Files of rows whose stamps were already taken, because the clock was set back."""
+    """Files of rows whose stamps were already taken, after a stop and start or a clock set back."""
     return sorted(folder.path.glob("[!.]*min.overlap.csv"))
 
 

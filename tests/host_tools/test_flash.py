@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import time
 from pathlib import Path
 
@@ -50,6 +51,7 @@ def test_a_blank_board_is_flashed_and_logs_with_the_right_time(tmp_path):
         assert "verified them by SHA-256" in result.out
         found = running_station(board)
         assert (found["name"], found["health"]["clock_state"]) == ('New "); import os #', "ok")
+        assert (found["health"]["watchdog_restarts"], found["health"]["restart_cause"]) == ("0", "reset")
         assert found["health"]["dateTime"][:10] >= time.strftime("%Y-%m-%d", time.gmtime(time.time() - 60))
 
 
@@ -66,6 +68,17 @@ def test_a_logging_board_with_its_watchdog_armed_is_flashed_and_keeps_its_data(t
     assert (first["secPrecipBulk"], first["stationFileId"]) == ("0.500", f"{short_id(OLD.encode()):08x}")
     assert (tmp_path / "out/station.toml").read_text() == NEW
     assert (tmp_path / f"out/stations/{first['stationFileId']}.toml").read_text() == OLD
+
+
+def test_a_clock_that_flash_corrects_is_reported_and_logged(tmp_path):
+    now_s = int(time.time())
+    with live_board(tmp_path, OLD, DAY, from_s=10, start_s=now_s - now_s % 60 - 3600) as board:
+        said = re.search(r"Set the clock, which was ([\d,]+) s slow", flash(board, OLD).out)
+        assert metlogger("pull", "--port", board.console, "--out", tmp_path / "out").code == 0
+    step_s = int(said[1].replace(",", ""))
+    assert 3580 < step_s < 3720
+    events = bench.read_csv(tmp_path / "out/events.csv")
+    assert [row["detail"] for row in events if row["event"] == "clock_set"] == [f"by {step_s} s"]
 
 
 # The command that is never sent, and whose firmware runs afterwards.

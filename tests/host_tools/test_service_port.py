@@ -196,6 +196,15 @@ def test_pull_reads_a_mounted_card_and_keeps_other_loggers_out(tmp_path):
     assert metlogger("pull", "--card", tmp_path / "nothing", "--out", tmp_path / "new").code == 2
 
 
+def test_status_says_when_a_sensor_has_gone_silent_or_the_clock_is_off(tmp_path):
+    with live_board(
+        tmp_path, bench.station_text(SENSORS), [*EVENTS[:70], (900, "card", "healthy")], from_s=130
+    ) as board:
+        said = metlogger("status", "--port", board.console).out
+    assert said.count("ATTENTION: no reading for 6") == said.count("behind this computer's") == 1
+    assert "FinalQF" not in next(line for line in said.splitlines() if "provisional" in line)
+
+
 def test_the_clock_is_compared_and_set(tmp_path):
     with live_board(tmp_path, bench.station_text(SENSORS), [(0, "clock", "unset"), *EVENTS], from_s=40) as board:
         assert "behind this computer; its state is unset" in metlogger("clock", "--port", board.console).out

@@ -12,6 +12,7 @@ from metlogger_host.errors import InputError
 from metlogger_host.station import Bucket, Hmp155, Prt, Ptb330, Station, load_station, parse_station
 from metlogger_host.station.compiler import compile_station
 from metlogger_host.station.model import Rtu
+from tests import bench
 from tests.support import ROOT, metlogger
 
 SITE = '[station]\nname = "Test"\n'
@@ -181,6 +182,13 @@ def test_a_station_too_large_for_the_heap_fits_after_each_change_that_the_messag
 def test_check_notes_a_warm_head_only_where_the_file_shows_one(check, keys, noted):
     result = check(SITE + PROBE + keys)
     assert (result.code, "warm head" in result.out) == (0, noted)
+
+
+@pytest.mark.parametrize(("tip_mm", "offset_h", "notes"), [(0.254, -7, 0), (0.01, 7, 2)])
+def test_check_notes_inches_and_a_time_zone_of_the_wrong_sign(check, tip_mm, offset_h, notes):
+    keys = f'longitude_deg = -105\nutc_offset_h = {offset_h}\n[sensors.r]\ntype = "tipping_bucket"\ntip_mm = {tip_mm}'
+    said = check(bench.station_text(keys)).out
+    assert said.count("0.01 inch") + said.count("negative to the west") == notes
 
 
 def test_check_notes_a_mistyped_prt_coefficient(check):

@@ -29,6 +29,11 @@ _TRIES = 4
 _MOST_LATE_REPLIES = 100
 _FILE_NUMBERS = 65535
 _MOST_VALUES = 62
+_CONSOLE_ADVICE = (
+    "If mpremote or Thonny has stopped it, reset the board; if it has no firmware yet, run `metlogger flash`; "
+    "if this is its RTU port, add --rtu ADDRESS"
+)
+_RTU_ADVICE = "Check --rtu, --baud and --framing against [rtu] in its station file, and try swapping A and B"
 
 
 class NotAvailableError(DeviceError):
@@ -98,6 +103,7 @@ class Logger:
         mode = minimalmodbus.MODE_ASCII if rtu_address is None else minimalmodbus.MODE_RTU
         self._instrument = _Instrument(port, rtu_address or 1, mode)
         self._port_name, self._tries = port.port, tries
+        self._advice = _CONSOLE_ADVICE if rtu_address is None else _RTU_ADVICE
 
     def _ask(self, function: int, payload: bytes) -> bytes:
         failure: Exception | None = None
@@ -117,10 +123,7 @@ class Logger:
                 raise DeviceError(f"{self._port_name}: the connection was lost ({error})") from None
         if failure is None:
             raise NotAvailableError(f"{self._port_name}: the logger is busy catching up")
-        raise DeviceError(
-            f"{self._port_name}: no logger answers ({failure}). If mpremote or Thonny has stopped it, reset the "
-            "board; if it has no firmware yet, run `metlogger flash`"
-        )
+        raise DeviceError(f"{self._port_name}: no logger answers ({failure}). {self._advice}")
 
     def _bytes(self, address: int, size: int) -> bytes:
         return self._ask(3, struct.pack(">HH", address, size // 2))[1:]

@@ -52,6 +52,9 @@ if has('/metlogger.img') and not has('/metlogger.old'):
 os.rename({_NEW_IMAGE!r}, '/metlogger.img')
 os.rename({_NEW_MAIN!r}, '/main.py')
 drop('/data/image_damaged.txt')
+if not has('/data'):
+    os.mkdir('/data')
+open('/data/expected.txt', 'w').close()
 """
 _LOAD_FIRMWARE = """
 names = {'__name__': 'installer'}
@@ -68,8 +71,12 @@ class Installer:
         self._port, self._compiled, self._say, self._patience_s = port, compiled, say, patience_s
         self._transport: Any = None
 
-    def _run(self, code: str) -> None:
-        self._transport.exec(code)
+    def _run(self, code: str) -> str:
+        """Returns what it prints."""
+        printed, failure = self._transport.exec_raw(code, timeout=self._patience_s / 6)
+        if failure:
+            raise TransportError(failure.decode(errors="replace"))
+        return str(printed.decode(errors="replace"))
 
     @contextlib.contextmanager
     def _repl(self) -> Iterator[None]:
@@ -134,7 +141,9 @@ class Installer:
     def _set_clock(self) -> None:
         self._run(_LOAD_FIRMWARE)
         pins, now = self._compiled.settings["board"]["rtc"], time.time()
-        self._run(f"boot.set_clock({pins!r}, {int(now) + 1 - UNIX_EPOCH_S}, {round((1 - now % 1) * 1000)})")
+        call = f"boot.set_clock({pins!r}, {int(now) + 1 - UNIX_EPOCH_S}, {round((1 - now % 1) * 1000)})"
+        if step_s := int(self._run(f"print({call} or 0)")):
+            self._say(f"Set the clock, which was {abs(step_s):,} s {'slow' if step_s > 0 else 'fast'}")
 
     def _reset(self) -> None:
         with contextlib.suppress(TransportError, OSError):

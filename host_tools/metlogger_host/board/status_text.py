@@ -10,6 +10,8 @@ from metlogger_host.data.health import status_texts
 from metlogger_host.folder import STATUS_COLUMNS
 from metlogger_host.times import format_unix
 
+_SILENT_AFTER_SLOTS = 3
+_DRIFT_TO_MENTION_S = 2
 _UNITS = {"RH": "%", "staPres": "kPa"}
 _ROWS = {
     "provisional": modbus.PROVISIONAL_ROW,
@@ -34,6 +36,7 @@ _ADVICE = {
 def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any]:
     base, product = modbus.SENSORS + index * modbus.SENSOR_STRIDE, sensor["product"]
     timeouts, checksum_errors, faults, time_s, status, *values = logger.values(base + modbus.LIVE, 8)
+    silent_s = None if time_s is None else logger.unsigned(modbus.CLOCK, 1)[0] - time_s % 2**32
     quantities = [(name, decimals) for name, _, decimals in QUANTITIES[product["kind"]] if name != "corPres"]
     if not quantities:
         quantities = [("tips_this_minute", 0)] + [("heater_v", 3)] * bool(product["heater_limits_mv"])
@@ -43,6 +46,7 @@ def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any
         "checksum_errors": checksum_errors,
         "faults": faults,
         "read_at": None if time_s is None else format_unix(time_s % 2**32),
+        "silent_s": silent_s if silent_s and silent_s > _SILENT_AFTER_SLOTS * product["period_s"] else 0,
         "reports_error": bool((status or 0) & (readings.SENSOR_ERROR | readings.STUCK)),
         "live": {name: fixed(value, decimals) for (name, decimals), value in zip(quantities, values, strict=False)},
     }
@@ -76,17 +80,19 @@ def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) ->
         "stationFileId": f"{identity.station_id:08x}",
         "logging": bool(identity.is_logging),
         "health": read_health(logger),
+        "clock_ahead_s": round(logger.clock()[0], 2),
         "sensors": {sensor["name"]: _sensor(logger, index, sensor) for index, sensor in enumerate(settings["sensors"])},
     }
 
 
-def _row_text(row: dict[str, str] | None) -> str:
+def _row_text(row: dict[str, str] | None, is_final: bool) -> str:
+    """A provisional row's final flag is left out: it is 1 for as long as a test is undecided."""
     if not row:
         return "none yet"
     cells = [
         f"{name} {cell or '-'}"
         for name, cell in row.items()
-        if name.endswith(("Mean", "Bulk", "corPres", "inalQF")) and "StdEr" not in name
+        if (name.endswith(("Mean", "Bulk", "corPres")) and "StdEr" not in name) or (is_final and "inalQF" in name)
     ]
     return f"{row['startDateTime'][11:16]}  " + ", ".join(cells)
 
@@ -95,15 +101,21 @@ def format_status(status: dict[str, Any]) -> str:
     state = "logging" if status["logging"] else "STOPPED by its stop switch"
     lines = [f"{status['name']}: {state}; firmware {status['firmwareId']}, station file {status['stationFileId']}"]
     lines += [f"ATTENTION: {text}" for text in advice(status["health"])]
-    lines += [f"  {name:18} {value or '-'}" for name, value in status["health"].items()]
+    if abs(ahead_s := status["clock_ahead_s"]) > _DRIFT_TO_MENTION_S:
+        side = "ahead of" if ahead_s > 0 else "behind"
+        lines.append(f"ATTENTION: its clock is {abs(ahead_s):,.0f} s {side} this computer's: see `metlogger clock`")
+    cells = [f"  {name:18} {value or '-':20}" for name, value in status["health"].items()]
+    lines += ["".join(cells[at : at + 2]).rstrip() for at in range(0, len(cells), 2)]
     for name, sensor in status["sensors"].items():
         live = ", ".join(
             f"{key} {value or '-'} {_UNITS.get(key, '' if '_' in key else 'C')}".strip()
             for key, value in sensor["live"].items()
         )
         lines.append(f"{name}: " + (f"{live} at {sensor['read_at']}" if sensor["read_at"] else "NO READING YET"))
+        if sensor["silent_s"] and status["logging"]:
+            lines.append(f"  ATTENTION: no reading for {sensor['silent_s']:,} s; the values above are old")
         lines += ["  ATTENTION: it reports an error, or its switch is stuck"] * sensor["reports_error"]
         counters = ("timeouts", "checksum_errors", "faults", "serial_number")
         lines.append("  " + ", ".join(f"{key} {sensor[key]}" for key in counters if sensor[key] != ""))
-        lines += [f"  {key:12} {_row_text(sensor[key])}" for key in _ROWS]
+        lines += [f"  {key:12} {_row_text(sensor[key], key != 'provisional')}" for key in _ROWS]
     return "\n".join(lines)

@@ -6,8 +6,10 @@ from metlogger.drivers import form, line
 from metlogger_host.station import load_station, needs
 from metlogger_host.station.compiler import Compiled, compile_station
 
+_MOST_ZONE_SHIFT_H = 3.5
 _CARD_BYTES = 8 * 10**9
 _MOST_ICE_POINT_C = 2
+_LEAST_USUAL_TIP_NM = 50_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _cautions(compiled: Compiled) -> Iterator[str]:
+    site = compiled.station.site
+    if site.utc_offset_h is not None and site.longitude_deg is not None:
+        apart_h = (site.utc_offset_h - site.longitude_deg / 15 + 12) % 24 - 12
+        if abs(apart_h) > _MOST_ZONE_SHIFT_H:
+            yield "utc_offset_h does not suit longitude_deg; both are negative to the west"
     for sensor in compiled.settings["sensors"]:
         name, product, driver = sensor["name"], sensor["product"], sensor["driver"]
         if any(product.get(key, 0) is None for key in ("u", "u_rh", "u_temperature", "u_a1")):
@@ -30,6 +37,8 @@ def _cautions(compiled: Compiled) -> Iterator[str]:
             ice_point_c = (curve[0] + 100 * curve[1] + 100**2 * curve[2]) / 10**15
             if abs(ice_point_c) > _MOST_ICE_POINT_C:
                 yield f"{name}'s calibration puts 100 ohms at {ice_point_c:.1f} C, not near 0; check c0, c1 and c2"
+        if sensor["type"] == "tipping_bucket" and product["tip_nm"] < _LEAST_USUAL_TIP_NM:
+            yield f"{name}'s tip_mm is smaller than any usual gauge's; 0.01 inch is 0.254 mm"
         has_dew_point = product.get("dew_point_from") or product.get("monthly_dew_point_c")
         if sensor["type"] == "ptb330" and not (product["temperature_from"] and has_dew_point):
             yield f"{name} gives no sea-level pressure without temperature_from and a dew point"

@@ -20,16 +20,17 @@ def _describe(ahead_s: float, state: int) -> str:
 
 def run(args: argparse.Namespace) -> int:
     with connect(args) as logger:
-        logger.identity()
+        is_logging = logger.identity().is_logging
         print(f"The logger's clock is {_describe(*logger.clock())}")
         if not args.set:
             return 0
         try:
             logger.set_clock(time.time())
         except NotAvailableError:
-            raise DeviceError(
-                "the logger will not set its clock: open its stop switch, and over RTU set rtu.allow_set_clock"
-            ) from None
+            cure = (
+                "use USB, or flash it with rtu.allow_set_clock" if args.rtu and is_logging else "open its stop switch"
+            )
+            raise DeviceError(f"the logger will not set its clock: {cure}") from None
         time.sleep(3.5)  # it waits for the start of a second
         ahead_s, state = logger.clock()
         print(f"Now it is {_describe(ahead_s, state)}")

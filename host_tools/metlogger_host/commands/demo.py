@@ -36,7 +36,9 @@ def _flagged_minutes(table: Path) -> str:
         }
         tests = "null gap range step persistence sigma delta spike sensorerror heater flow stuck consistency clock"
         counts.update(test for test in tests.split() if any(test in name.lower() for name in failed))
-    return ", ".join(f"{test.replace('error', ' error')} {count}" for test, count in counts.most_common()) or "nothing"
+        counts["not run"] += any(name.lower().endswith("betaqm") and cell != "0.00" for name, cell in row.items())
+    found = [f"{test.replace('error', ' error')} {count}" for test, count in counts.most_common() if count]
+    return ", ".join(found) or "nothing"
 
 
 def run(args: argparse.Namespace) -> int:

@@ -126,15 +126,18 @@ class Layout:
         if kind == "ptb330":
             parts += [_plain(5, "corPres", "corPresExpUncert"), _plain(0, "corPresFinalQF")]
         self._parts = parts
-        # Each quantity's count of values; or a bucket's tips and watched seconds.
-        self._count_cells = [QUANTITY_CELLS * index for index in range(3 if kind == "hmp155" else 1)]
+        # Each quantity's count of values, and the slots; or a bucket's tips and watched seconds, and the span.
+        self._count_cells, self._whole_cell = [QUANTITY_CELLS * at for at in range(3 if kind == "hmp155" else 1)], 7
         if kind == "tipping_bucket":
-            self._count_cells = [5, 6]
+            self._count_cells, self._whole_cell = [5, 6], 4
         self.names = [name for part in parts for name in part.names]
         self.width = sum(part.width for part in parts)
 
-    def has_readings(self, cells: Cells) -> bool:
-        return any(cells[at] for at in self._count_cells if at < len(cells))
+    def share_read(self, cells: Cells) -> float:
+        """How much of a row's window has readings."""
+        if len(cells) < self.width:
+            return 0
+        return max(cells[at] or 0 for at in self._count_cells) / (cells[self._whole_cell] or 1)
 
     def texts(self, cells: Cells) -> list[str]:
         """Of a provisional row, which is shorter, only the first columns."""

@@ -91,9 +91,10 @@ class TableWriter:
         name, layout = self._layouts[id(settings)][sensor]
         tail = f"{clock_flag},{settings['station_id']:08x},{firmware_id:08x}"
         table = self._tables[name.casefold(), window]
-        # Readings under a good clock come first, then those under a doubtful one, then an outage's empty rows.
-        rank = bool(clock_flag) if layout.has_readings(cells[4:]) else 2
-        table.add((source, series), start_s, int(rank), layout.names, layout.texts(cells[4:]), tail)
+        # Readings under a good clock come first, the larger part of a split window before the smaller; empty rows last.
+        share = layout.share_read(cells[4:])
+        rank = 2 * bool(clock_flag) + (share < 0.5) if share else 4
+        table.add((source, series), start_s, rank, layout.names, layout.texts(cells[4:]), tail)
 
     def close(self) -> None:
         for table in self._tables.values():

@@ -26,7 +26,7 @@ def export_folder(folder_path: Path, format_name: str, out: Path, options: Optio
         for path in absent_tables(folder):
             job.note(f"{path} is absent, so it is not exported")
         for path in overlap_files(folder):
-            job.note(f"{path} is not exported: its rows repeat stamps, because the clock was set back")
+            job.note(f"{path} is not exported: its rows repeat stamps, after a stop and start or a clock set back")
         importlib.import_module(f"{__name__}.{format_name}").write(job)
         job.note_station_changes()
         written = [path.replace(out / path.name) for path in sorted(job.staging.iterdir())]

@@ -17,6 +17,7 @@ from metlogger_host.station import Hmp155
 from metlogger_host.station.model import Validity
 from metlogger_host.tables import absent_tables, epoch_s, overlap_files
 
+_LONGEST_WAIT_FOR_TESTS_S = 5400
 _RECENT_S = 3600
 _LASTING_SHARE = 0.8
 _NOTABLE_LOSS_SHARE = 0.05
@@ -78,7 +79,7 @@ def findings(folder: Folder, products: list[Product], health: Health) -> list[Fi
     if span := record_span(products):
         for name in dict.fromkeys(product.sensor_name for product in products):
             own = [product for product in products if product.sensor_name == name]
-            found += [*_lasting_faults(own, span[1]), *_losses(own), *_tainted_means(folder, own)]
+            found += [*_lasting_faults(own, *span), *_losses(own), *_tainted_means(folder, own)]
         found += [*_stamps(products), *_calibrations(folder, products, span[1]), *_dry_funnels(products)]
     else:
         found.append(Finding(True, "The tables have no rows", "A window's row is written once it is final."))
@@ -161,7 +162,10 @@ def _files(folder: Folder, products: list[Product]) -> Iterator[Finding]:
     if absent := [path.name for path in absent_tables(folder)]:
         yield Finding(True, f"The folder lacks {counted(len(absent), 'table')}", ", ".join(absent))
     if overlaps := [path.name for path in overlap_files(folder)]:
-        detail = f"The clock was set back. They are neither plotted nor exported: {', '.join(overlaps)}"
+        detail = (
+            "The logger was stopped and started, or its clock set back. "
+            f"They are neither plotted nor exported: {', '.join(overlaps)}"
+        )
         yield Finding(False, "Some rows repeat time stamps", detail)
     if (versions := len({id_ for product in products for id_ in product.station_file_ids})) > 1:
         detail = f"Rows come from {versions} versions; the stationFileId column tells them apart."
@@ -181,7 +185,7 @@ def _stamps(products: list[Product]) -> Iterator[Finding]:
         yield Finding(False, headline, f"From {time_text(end_s)} to {time_text(start_s)}.")
 
 
-def _lasting_faults(products: list[Product], end_s: int) -> Iterator[Finding]:
+def _lasting_faults(products: list[Product], first_s: int, end_s: int) -> Iterator[Finding]:
     """Goes by the tests: the final flag of the last rows is often raised just because the logger stopped."""
     affected: dict[tuple[str, str], list[Product]] = {}
     for product in (product for product in products if product.is_current):
@@ -189,6 +193,8 @@ def _lasting_faults(products: list[Product], end_s: int) -> Iterator[Finding]:
         # A sensor's rows can trail the others' by its persistence time.
         trusted_s = series.start_s[~series.failed("clock")]
         last_s = int(trusted_s[-1] if len(trusted_s) else series.start_s[-1]) if len(series) else 0
+        if not len(series) and end_s - first_s < _LONGEST_WAIT_FOR_TESTS_S:
+            continue
         if last_s < end_s - 86400 - _RECENT_S or not len(series):
             affected.setdefault(("has no recent rows", "Its table ends before the others."), []).append(product)
             continue

@@ -165,9 +165,9 @@ def _explain(root: type[BaseModel], error: ValidationError) -> list[tuple[Place,
             cause = "this key is required"
         elif found["type"] == "union_tag_invalid":
             tag = found.get("ctx", {})["tag"]
-            place, cause = (*place, "type"), f"unknown type {tag!r}; {suggestion(tag, list(SENSOR_TYPES))}"
+            place, cause = (*place, "type"), f"unknown type {tag!r}; the choices are {', '.join(SENSOR_TYPES)}"
         elif found["type"] == "union_tag_not_found":
-            cause = f"needs a type: one of {', '.join(SENSOR_TYPES)}"
+            cause = f"needs a type: one of {', '.join(SENSOR_TYPES)}. A name with a dot in it needs quotes"
         elif found["type"] in ("model_type", "model_attributes_type", "dict_type"):
             cause = "should be a table of keys"
         elif found["type"] != "value_error":

@@ -153,7 +153,7 @@ class _Planner:
             bus = min(free, key=lambda bus: bus not in buses)
             if first.uart is None:
                 free.remove(bus)
-            label = f"{name} ({'RS-485' if rs485 else 'RS-232'})"
+            label = f"{', '.join(member for member, _ in members)} ({'RS-485' if rs485 else 'RS-232'})"
             wiring.board["serial"].append(self.uart(first, label, ("sensors", name), bus, rs485))
             for member, _ in members:
                 wiring.sensors[member]["bus"] = len(wiring.board["serial"]) - 1
