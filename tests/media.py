@@ -39,7 +39,7 @@ class Media:
         return bench.Run(out, self.observed)
 
     def numbers(self, medium, stream):
-        return [segment.number for segment in segments.find_segments(self.work / medium) if segment.stream == stream]
+        return sorted(found.number for found in segments.find_segments(self.work / medium) if found.stream == stream)
 
     def seconds(self, medium):
         """Those in the journal, counted from the start."""

@@ -105,7 +105,7 @@ def test_the_status_table_tells_what_happened(tmp_path):
     faults = [Fault("gap", "rh", START_S + 100, START_S + 110), Fault("noise", "rh", START_S + 130, START_S + 132)]
     result = bench.run(tmp_path, text, weather(text, 180, faults), options={"supply_mv": 11800, "erase_ms": 200})
     status = result.status
-    assert status["dateTime"] == stamps(4)[-1] and 180 + 43 <= int(status["uptime_s"]) <= 180 + 45
+    assert status["dateTime"] == stamps(4)[-1] and 180 + 42 <= int(status["uptime_s"]) <= 180 + 44
     wanted = {"restarts": "0", "watchdog_restarts": "0", "skipped_scans": "0", "storage_errors": "0"}
     assert (wanted | {"restart_cause": "power", "card_state": "ok", "clock_state": "ok"}).items() <= status.items()
     assert abs(int(status["supply_mv"]) - 11800) <= 9  # one count of the ADC

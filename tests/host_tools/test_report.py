@@ -68,6 +68,14 @@ def test_a_healthy_station_needs_no_attention(tmp_path):
     assert attention(folder) == ["", ""]
 
 
+@pytest.mark.parametrize(("half_hours", "alarm"), [(1, False), (4, True)])
+def test_a_sensor_whose_first_rows_still_wait_for_their_tests_raises_no_alarm(tmp_path, half_hours, alarm):
+    folder = make_folder(tmp_path, half_hours=half_hours)
+    for window_min in (1, 30):
+        write_table(folder, "air", window_min, table("tempSingle", window_min, 0))
+    assert ("air has no recent rows" in attention(folder)[0]) == alarm
+
+
 def test_header_only_tables_and_logs_make_a_page(tmp_path):
     """field failure 36"""
     folder = full_folder(tmp_path, half_hours=0)

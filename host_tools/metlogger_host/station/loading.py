@@ -146,8 +146,8 @@ def _follow(root: type[BaseModel], location: Sequence[str | int]) -> tuple[Place
     return tuple(place), allowed
 
 
-def suggestion(word: str, choices: Sequence[str]) -> str:
-    nearest = difflib.get_close_matches(word, choices, n=1, cutoff=0.5)
+def suggestion(word: str, choices: Sequence[str], likeness: float = 0.5) -> str:
+    nearest = difflib.get_close_matches(word, choices, n=1, cutoff=likeness)
     return f"did you mean {nearest[0]!r}?" if nearest else f"the choices are {', '.join(choices)}"
 
 
@@ -165,7 +165,7 @@ def _explain(root: type[BaseModel], error: ValidationError) -> list[tuple[Place,
             cause = "this key is required"
         elif found["type"] == "union_tag_invalid":
             tag = found.get("ctx", {})["tag"]
-            place, cause = (*place, "type"), f"unknown type {tag!r}; the choices are {', '.join(SENSOR_TYPES)}"
+            place, cause = (*place, "type"), f"unknown type {tag!r}; {suggestion(tag, list(SENSOR_TYPES), 0.75)}"
         elif found["type"] == "union_tag_not_found":
             cause = f"needs a type: one of {', '.join(SENSOR_TYPES)}. A name with a dot in it needs quotes"
         elif found["type"] in ("model_type", "model_attributes_type", "dict_type"):
