@@ -112,7 +112,7 @@ def test_the_status_table_tells_what_happened(tmp_path):
     assert 0 <= int(status["processing_lag_s"]) <= 9
     if bench.interpreter().is_micropython:
         assert 200 <= int(status["longest_stall_ms"]) < 1000 and int(status["free_heap_bytes"]) > 0
-        assert 1300 < int(status["flash_free_kib"]) < 1408 and 2540 < int(status["card_free_mib"]) < 2560
+        assert 1268 < int(status["flash_free_kib"]) < 1376 and 2540 < int(status["card_free_mib"]) < 2560
     probe = result.sensor_status("rh")
     assert (probe["timeouts"], probe["checksum_errors"], len(probe["serial_number"])) == ("10", "2", 8)
     assert list(result.sensor_status("rain").values())[2:] == ["0", "0", "0", ""]

@@ -119,6 +119,9 @@ def test_late_replies_are_not_taken_for_the_answers_to_other_requests(board):
     """The identity and the status have the same length."""
     with serial.Serial(board.console, timeout=3) as port:
         port.write(b":01030000001EDE\r\n" * 20)
+        # And what earlier tries at getting in step might have left.
+        for count in range(3, 64, 2):
+            port.write(b":0103008000%02X%02X\r\n" % (count, -(0x84 + count) & 255))
         logger = Logger(port, None)
         assert [read_health(logger)["restarts"] for _ in range(3)] == ["1"] * 3
 

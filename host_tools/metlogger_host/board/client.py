@@ -68,9 +68,12 @@ class _Instrument(minimalmodbus.Instrument):  # type: ignore[misc]
             reply = self._read_rtu(port) if self.mode == minimalmodbus.MODE_RTU else self._read_ascii(port)
             if not reply:
                 break
-            if self.in_step or len(reply) == number_of_bytes_to_read:
+            if len(reply) == number_of_bytes_to_read or (self.in_step and not self._holds_registers(reply)):
                 return reply
         raise minimalmodbus.NoResponseError("no answer")
+
+    def _holds_registers(self, reply: bytes) -> bool:
+        return reply[1:2] == b"\x03" if self.mode == minimalmodbus.MODE_RTU else reply[3:5] == b"03"
 
     def get_in_step(self) -> None:
         """A reply does not name its request, so a late one would pass for the next. Read past any such.
