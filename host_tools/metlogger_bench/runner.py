@@ -116,7 +116,11 @@ class Runner:
         board.start()
         self.console.received = b""
         if self.path == _BOARD_PATH:
+            # The unix port never frees its record of machine code, so loading that at each boot would leak.
+            native = sys.modules.get("metlogger.native")
             self.forget_firmware()
+            if native:
+                sys.modules["metlogger.native"] = native
         try:
             self.files.mount_flash(board.flash)
             self.run_main()

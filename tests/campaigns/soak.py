@@ -1,7 +1,11 @@
-"""The standard station through random faults: python -m tests.campaigns.soak [DAYS]"""
+"""The standard station through random faults: python -m tests.campaigns.soak [DAYS [PERIOD_S]]
+
+A longer period for the HMP155 and the PRT makes it quicker.
+"""
 
 import heapq
 import random
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -33,8 +37,9 @@ def hardware_faults(source, duration_s):
             yield 1000 * (begin_s + 90), "logger", "power on"
 
 
-def soak(duration_s, seed=1):
-    source, station = random.Random(seed), parse_station(standard_text())
+def soak(duration_s, seed=1, period_s=1):
+    text = re.sub('type = "(hmp155|prt)"', rf"\g<0>\nperiod_s = {period_s}", standard_text())
+    source, station = random.Random(seed), parse_station(text)
     planned = faults.schedule(station, list(faults.KINDS), START_S, duration_s, seed)
     no_card = [(fault.start_s - 20, fault.end_s + 20) for fault in planned if fault.kind == "card"]
     planned = [f for f in planned if f.kind != "power" or not any(a < f.start_s < b for a, b in no_card)]
@@ -74,10 +79,9 @@ def soak(duration_s, seed=1):
         free = sorted((row["dateTime"], int(row["free_heap_bytes"])) for row in status if int(row["uptime_s"]) > 900)
         quarter = max(1, len(free) // 4)
         first, last = (sorted(size for _, size in part)[quarter // 2] for part in (free[:quarter], free[-quarter:]))
-        assert first - last < 8192, (first, last)
         stored = sum(path.stat().st_size for path in (run.out / "raw").rglob("*.*"))
     erases = run.observed["erases"]
-    return (
+    summary = (
         f"{duration_s / 86400:g} days, {len(planned)} planned faults, {len(cuts_s)} cuts: every row once; "
         f"{counted[0]} of {fell} tips counted, with {at_risk} in the 10 s before a cut; "
         f"median free heap {first} B in the first quarter and {last} B in the last; "
@@ -85,7 +89,10 @@ def soak(duration_s, seed=1):
         f"most skipped scans in one boot {max(int(row['skipped_scans']) for row in status)}; {stored:,} B stored; "
         f"{sum(erases):,} erases, at most {max(erases)} of one block"
     )
+    assert first - last < 8192, summary
+    return summary
 
 
 if __name__ == "__main__":
-    print(soak(round(86400 * float(sys.argv[1] if sys.argv[1:] else 30))))
+    days, period_s = float(sys.argv[1] if sys.argv[1:] else 30), int(sys.argv[2] if sys.argv[2:] else 1)
+    print(soak(round(86400 * days), period_s=period_s))

@@ -11,7 +11,7 @@ from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
 
 # Bytes on a 32-bit board: the code and buffers that every station has, then each kind's code, once.
-_BASE_BYTES = 74_800
+_BASE_BYTES = 75_900
 _CODE_BYTES = {"hmp155": 5500, "prt": 4500, "ptb330": 4000, "ptb330_reduced": 8000, "tipping_bucket": 4500, "ysi": 2500}
 _SERIAL_CODE_BYTES = 9000
 _BYTES_A_PORT = 2500
