@@ -44,7 +44,7 @@ class Media:
     def seconds(self, medium):
         """Those in the journal, counted from the start."""
         found = []
-        for segment in segments.find_segments(self.work / medium):
+        for segment in sorted(segments.find_segments(self.work / medium), key=lambda found: found.number):
             for frame in segment.frames():
                 if frame.kind == frames.SCANS:
                     first_s, count, _ = journal.describe(frame.payload)

@@ -26,12 +26,14 @@ class Inputs:
         self.finishing = False
         self._words: list[str] = []
         self._lines: list[str] = []
+        # Under the heap meter, lines in waiting would break up the heap that is the firmware's.
+        self._ahead = 0 if "meter_heap" in board.options else _READ_AHEAD
         self._read_ahead()
 
     def _read_ahead(self) -> None:
         # MicroPython's `readline` asks the system for one byte at a time.
         if not self._lines:
-            self._lines = (self._feed.read(_READ_AHEAD) + self._feed.readline()).strip().split("\n")
+            self._lines = (self._feed.read(self._ahead) + self._feed.readline()).strip().split("\n")
             self._lines.reverse()
         self._words = self._lines.pop().split()
         if self._words:

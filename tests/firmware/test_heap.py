@@ -8,7 +8,8 @@ from tests import bench
 from tests.benchmarks.stations import JUMP_S, fog_then_jump, standard_text, weather
 
 # Objects are larger on the 64-bit interpreter than on a board; docs/performance.md has the board's figures.
-CAP_KIB = 300
+# About 250 KiB is live there, and at 300 the rest is sometimes in pieces too small to use.
+CAP_KIB = 330
 
 
 @pytest.fixture(autouse=True)
