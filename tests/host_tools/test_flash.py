@@ -169,3 +169,7 @@ def test_an_emulated_rp2040_is_flashed_boots_logs_and_answers_status(tmp_path):
     assert abs(float(sensors["air"]["live"]["tempSingle"]) - float(sensors["rh"]["live"]["tempRH"])) < 0.2
     assert 90 < float(sensors["baro"]["live"]["staPres"]) < 94
     assert int(sensors["rain"]["live"]["tips_this_minute"]) > 0
+
+
+def test_an_image_for_a_board_without_machine_code_never_asks_for_it():
+    assert b"metlogger.native" not in build_image(compile_station(parse_station(OLD)), None, b"")

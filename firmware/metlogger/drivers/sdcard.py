@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     from machine import SPI, Pin
 
+    from metlogger.compat import Ticks
+
 _BLOCK = const(512)
 _EIO = const(5)
 _ENODEV = const(19)
@@ -34,7 +36,6 @@ def plain_crc16(data: "bytearray | memoryview", length: int) -> int:
 
 
 try:
-    from metlogger.compat import Ticks
     from metlogger.native import crc16
 except (ImportError, SyntaxError, ValueError):
     crc16 = plain_crc16
