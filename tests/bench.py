@@ -69,6 +69,10 @@ def run(folder, text, events, start_s=START_S, allow_task_errors=False, **settin
     return result
 
 
+def ascii_frame(body):
+    return b":" + (body + bytes([-sum(body) & 255])).hex().upper().encode() + b"\r\n"
+
+
 def humidity_line(rh, temperature, dew_point=None):
     line = f"RH={rh:7.3f} %RH T={temperature:7.3f} 'C "
     return line + ("" if dew_point is None else f"Tdf={dew_point:7.3f} 'C ") + r"\r\n"

@@ -24,7 +24,7 @@ from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
 from metlogger_host.station.needs import heap_bytes
 from metlogger_host.traces.text import write_trace
-from tests.bench import START_S, interpreter
+from tests.bench import START_S, ascii_frame, interpreter
 from tests.benchmarks.stations import fog_then_jump, standard_text
 
 CUT_S = 3480
@@ -60,7 +60,7 @@ def ask(pico, request, end):
 
 def status(pico):
     frame = struct.pack(">BBHH", 1, 3, modbus.STATUS, 2 * len(STATUS_COLUMNS))
-    reply = ask(pico, b":" + (frame + bytes([-sum(frame) & 255])).hex().upper().encode() + b"\r\n", b"\r\n")
+    reply = ask(pico, ascii_frame(frame), b"\r\n")
     values = struct.unpack(f">{len(STATUS_COLUMNS)}i", bytes.fromhex(reply[1:-2].decode())[3:-1])
     return dict(zip(STATUS_COLUMNS, values, strict=True))
 

@@ -42,8 +42,7 @@ def overlap(result):
 def set_clock(at_s, to_s):
     """As `metlogger clock --set` does on the console."""
     frame = bytes.fromhex("01100200000408") + (START_S + to_s).to_bytes(4) + bytes(4)
-    line = b":" + (frame + bytes([-sum(frame) & 255])).hex().upper().encode() + b"\r\n"
-    return at_s, "logger", "console " + escape(line)
+    return at_s, "logger", "console " + escape(bench.ascii_frame(frame))
 
 
 @pytest.mark.parametrize("fault", ["unset", "stopped", "garbled", "absent"])

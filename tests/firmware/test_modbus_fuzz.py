@@ -5,11 +5,8 @@ import random
 from metlogger.service import modbus
 from metlogger_host.traces.text import escape
 from tests import bench
+from tests.bench import ascii_frame
 from tests.benchmarks.stations import standard_text, weather
-
-
-def ascii_frame(body):
-    return b":" + (body + bytes([-sum(body) & 255])).hex().upper().encode() + b"\r\n"
 
 
 def random_request(source):
