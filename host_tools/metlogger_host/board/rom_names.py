@@ -1,10 +1,11 @@
 """Names from MicroPython's standard modules. A board has them in ROM, so reusing them costs it no heap."""
 
+# Not `const`, whose calls the compiler takes for declarations.
 _WORDS = """
 a2b_base64 abs_tol acos acosh addressof appendleft argv ARRAY array asin asinh atan atan2 atanh AUTO b2a_base64 BF_LEN
 BF_POS BFINT16 BFINT32 BFINT8 BFUINT16 BFUINT32 BFUINT8 BIG_ENDIAN binascii blit bound_method buffering builtins
 bytearray_at bytecode byteorder bytes_at calcsize cancel CancelledError ceil center chdir choice closure cmath code
-collections const copy copysign coro cos cosh crc32 cur_task decode default deflate DeflateIO degrees deleter deque
+collections copy copysign coro cos cosh crc32 cur_task decode default deflate DeflateIO degrees deleter deque
 dict_view difference digest disable discard doc done dump EACCES EADDRINUSE EAGAIN EALREADY EBADF ECONNABORTED
 ECONNREFUSED ECONNRESET EEXIST EHOSTUNREACH EINPROGRESS EINVAL EIO EISDIR ellipse enable encoding ENOBUFS ENODEV
 ENOENT ENOMEM ENOTCONN EOPNOTSUPP EPERM erf erfc errorcode ETIMEDOUT execfile exp expm1 fabs factorial file FileIO
