@@ -1,0 +1,1 @@
+"""Many stations at once: their collector, and how they are doing. docs/server.md describes it."""
