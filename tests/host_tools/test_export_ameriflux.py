@@ -42,12 +42,13 @@ def test_an_unknown_offset_and_site_are_announced_and_kept_with_the_file(tmp_pat
         assert "placeholder" in text
 
 
-def test_an_unflagged_mean_with_out_of_range_samples_is_announced(tmp_path):
+def test_an_unflagged_mean_with_out_of_range_samples_is_removed_with_its_reason(tmp_path):
     folder = make_folder(tmp_path, STATION.replace("neon", "atbd"))
     write_table(folder, "rh", 30, table("RH tempRH", tempRHRangeFailQM=[0, 3.33, 0, 0]))
-    notes = export(folder)[1]
-    assert "check tempRH of 'rh'" in notes
-    assert "1, the first at 2026-03-14 23:30 UTC" in notes
+    path = export(folder)[0]
+    assert pd.read_csv(path)["TA_2_1_1"].tolist() == [12.5, -9999, 12.5, 12.5]
+    why = "1, the first at 2026-03-14 23:30 UTC: out-of-range samples are in the mean"
+    assert why in path.with_suffix(".txt").read_text()
 
 
 def test_the_option_overrides_the_station_file_even_with_zero(tmp_path):
@@ -88,10 +89,11 @@ def test_sensors_of_one_variable_are_numbered_from_the_top(tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize("case", ["tower-atbd", "tower-neon"])
-def test_reference_towers_keep_exactly_their_unflagged_values(tmp_path, case):
+@pytest.mark.parametrize(("case", "spoilt_row"), [("tower-atbd", 3), ("tower-neon", 0)])
+def test_reference_towers_keep_their_unflagged_values_but_for_a_slow_fan_and_wild_samples(tmp_path, case, spoilt_row):
     folder = reference_folder(tmp_path / "in", case)
     found = pd.read_csv(export(folder)[0])
     air, rh = pd.read_csv(folder / "air1_30min.csv"), pd.read_csv(folder / "rh_30min.csv")
+    air.loc[spoilt_row, "finalQF"] = 1
     assert found["TA_1_3_1"].tolist() == air["tempSingleMean"].where(air["finalQF"] == 0, -9999).tolist()
     assert found["RH"].tolist() == rh["RHMean"].where(rh["RHFinalQF"] == 0, -9999).tolist()

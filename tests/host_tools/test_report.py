@@ -170,11 +170,10 @@ def test_a_quantity_that_a_sensor_no_longer_measures_is_no_fault(folder):
     assert attention(folder)[0] == ""
 
 
-@pytest.mark.parametrize("edition", ["atbd", "neon"])
-def test_out_of_range_samples_in_an_unflagged_mean_are_mentioned(tmp_path, edition):
-    folder = make_folder(tmp_path, STATION.replace("neon", edition))
+def test_out_of_range_samples_in_an_unflagged_mean_are_mentioned(folder):
     write_table(folder, "rh", 30, table("tempRH", tempRHRangeFailQM=[0, 3.33, 0, 0]))
-    assert ("out-of-range samples are in 1 unflagged mean" in attention(folder)[1]) == (edition == "atbd")
+    assert "rh: wild samples are in 1 mean. They are withheld" in attention(folder)[1]
+    assert "out-of-range samples are in the mean" in page(folder)
 
 
 def test_a_calibration_about_to_end_is_announced(tmp_path):
@@ -264,9 +263,9 @@ def test_an_unset_clock_and_a_long_outage_do_not_swamp_the_days(tmp_path):
     assert "no trusted rows for 1,023.0 days" in earlier
 
 
-def test_the_rain_total_says_what_it_leaves_out_and_what_is_doubtful(folder):
+def test_the_rain_total_says_what_it_leaves_out(folder):
     rain = table("secPrecip", secPrecipBulk=[30, 1.5, 200, None], secPrecipRangeQF=[0, 0, 1, -1])
     write_table(folder, "rain", 30, rain, table("secPrecip", rows=1, start="2026-03-15T02:00Z"))
     write_table(folder, "rain", 1, table("secPrecip", 1, secPrecipRangeQF=[0, 1, 0, 0]))
-    expected = "31.5 mm in all, not counting 4 flagged or missing half hours; includes 1 minute over the limit"
+    expected = "1.5 mm in all, not counting 5 flagged or missing half hours"
     assert expected in page(folder)

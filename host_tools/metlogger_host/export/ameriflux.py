@@ -1,24 +1,19 @@
-"""AmeriFlux's half-hourly upload file: local standard time, an even step, flagged values removed."""
+"""AmeriFlux's half-hourly upload file: local standard time, an even step, withheld values removed."""
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from metlogger_host.errors import InputError
 from metlogger_host.export.cells import iso_times, number_cells, write_rows
 from metlogger_host.export.job import Job
-from metlogger_host.quantities import (
-    Quantity,
-    clock_untrusted,
-    column_or_empty,
-    keeps_out_of_range,
-    quantities_in,
-)
+from metlogger_host.quantities import Quantity, clock_untrusted
 from metlogger_host.tables import epoch_s, sensor_names, utc_index
+from metlogger_host.tables.verdict import Verdict
 
 _STEP_S = 1800
 _MISSING = "-9999"
@@ -31,8 +26,11 @@ class _Source:
     sensor_name: str
     height_m: float | None
     quantity: Quantity
-    good_values: "pd.Series[float]"
-    removed_count: int
+    verdict: Verdict
+
+    @property
+    def removed(self) -> NDArray[np.bool_]:
+        return np.logical_not(self.verdict.usable | np.isnan(self.verdict.values))
 
 
 def write(job: Job) -> None:
@@ -45,17 +43,17 @@ def write(job: Job) -> None:
     named = _name_columns(sources)
     starts, ends = _stamps(start_s + offset_s), _stamps(start_s + offset_s + _STEP_S)
     cells = [
-        number_cells(s.good_values.reindex(utc_index(start_s)), s.quantity.decimals, _MISSING, padded=False)
+        number_cells(s.verdict.usable_values().reindex(utc_index(start_s)), s.quantity.decimals, _MISSING, padded=False)
         for s in named.values()
     ]
     stem = f"{site}_HH_{starts[0]}_{ends[-1]}"
     rows = [("TIMESTAMP_START", "TIMESTAMP_END", *named), *zip(starts, ends, *cells, strict=True)]
     write_rows(job.staging / f"{stem}.csv", rows)
     lines = [f"Time stamps are UTC{offset_s / 3600:+g} h, with no daylight saving.", ""]
-    lines += [_describe(column, source) for column, source in named.items()]
+    lines += [line for column, source in named.items() for line in _describe(column, source)]
     write_rows(job.staging / f"{stem}.txt", ([line] for line in [*lines, "", *job.notes]))
-    removed = sum(source.removed_count for source in sources)
-    job.note(f"flagged values written as {_MISSING}: {removed:,}; {stem}.txt says which sensor each column is")
+    removed = sum(int(source.removed.sum()) for source in sources)
+    job.note(f"flagged values written as {_MISSING}: {removed:,}; {stem}.txt says which sensor each column is, and why")
 
 
 def _site(job: Job) -> str:
@@ -94,19 +92,11 @@ def _read_sources(job: Job) -> tuple[list[_Source], list[int]]:
             job.note("rows stamped while the clock was not trusted are removed")
         if len(stamps_s := epoch_s(table.index[~untrusted])):
             trusted_s += [int(stamps_s[0]), int(stamps_s[-1])]
-        for quantity in quantities_in(table):
+        for quantity, verdict in job.judge.verdicts(name, 30).items():
             if not quantity.ameriflux:
                 job.note(f"{quantity.label.lower()} is left out: it is not an AmeriFlux variable")
                 continue
-            good = quantity.good_values(table)
-            tainted = good.notna() & (column_or_empty(table, quantity.quality_column("RangeFailQM")) > 0)
-            if keeps_out_of_range(job.folder.station, quantity) and tainted.any():
-                job.note(
-                    f"check {quantity.prefix} of {name!r}: unflagged means with out-of-range samples: "
-                    f"{tainted.sum()}, the first at {tainted.idxmax():%Y-%m-%d %H:%M} UTC"
-                )
-            removed = int(quantity.values(table).count() - good.count())
-            sources.append(_Source(name, job.height_m(name), quantity, good, removed))
+            sources.append(_Source(name, job.height_m(name), quantity, verdict))
     return sources, trusted_s
 
 
@@ -131,12 +121,15 @@ def _name_columns(sources: list[_Source]) -> dict[str, _Source]:
     return named
 
 
-def _describe(column: str, source: _Source) -> str:
+def _describe(column: str, source: _Source) -> Iterator[str]:
     height = "height not given" if source.height_m is None else f"height {source.height_m:g} m"
-    return (
+    yield (
         f"{column}: {source.quantity.label} in {source.quantity.unit} from sensor {source.sensor_name!r}; "
-        f"{height}; flagged values removed: {source.removed_count}"
+        f"{height}; flagged values removed: {source.removed.sum()}"
     )
+    why = source.verdict.why()[source.removed]
+    for text, rows in why.groupby(why, sort=False):
+        yield f"    {len(rows)}, the first at {rows.index[0]:%Y-%m-%d %H:%M} UTC: {' '.join(str(text).split())}"
 
 
 def _stamps(seconds: NDArray[np.int64]) -> list[str]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from metlogger_host.folder import WINDOWS_MIN, Folder
 from metlogger_host.quantities import independent_budget
 from metlogger_host.tables import read_table, sensor_names
+from metlogger_host.tables.verdict import Judge
 from metlogger_host.textfiles import file_stem
 
 # With the longest sensor name, fully escaped, a file name stays within 255 bytes.
@@ -32,6 +34,10 @@ class Job:
     out: Path
     notes: list[str] = field(default_factory=list)
     _station_file_ids: set[str] = field(default_factory=set)
+
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.folder)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

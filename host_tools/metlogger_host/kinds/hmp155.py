@@ -61,6 +61,7 @@ HUMIDITY = Quantity(
     key="rh",
     sensor_tests=flags.SENSOR,
     hidden_decimals=1,
+    most_change_a_minute=15,
     keeps_out_of_range_in=("atbd", "neon"),
     ameriflux="RH",
 )
@@ -73,6 +74,7 @@ TEMPERATURE = Quantity(
     tests=DefaultTests(range=(-80, 56.7)),
     qc_table=("qc", "temperature"),
     key="temperature",
+    most_change_a_minute=3,
     keeps_out_of_range_in=("atbd",),
     ameriflux="TA",
 )
@@ -85,6 +87,8 @@ DEW_POINT = Quantity(
     tests=DefaultTests(range=(-115, 70)),
     qc_table=("qc", "dew_point"),
     key="dew_point",
+    made_from=(HUMIDITY, TEMPERATURE),
+    most_change_a_minute=4,
     keeps_out_of_range_in=("atbd",),
 )
 

@@ -73,6 +73,7 @@ TEMPERATURE = Quantity(
     "air_temperature",
     tests=DefaultTests(range=(-89.2, 56.7), on_in_atbd=("step", "spike", "sigma", "delta")),
     key="prt",
+    most_change_a_minute=3,
     sensor_tests=flags.HEATER | flags.FLOW,
     flags=(Flag("ConsistencyQF", "consistency flag (1 = differs from the levels above and below)", "consistency"),),
     flags_have_prefix=False,

@@ -80,6 +80,8 @@ PRESSURE = Quantity(
     "air_pressure",
     tests=_TESTS,
     key="pressure",
+    most_change_a_minute=0.2,
+    final_flag_ignores_errors=True,
     sensor_tests=flags.SENSOR,
     ameriflux="PA",
 )
@@ -93,8 +95,8 @@ SEA_LEVEL = SeaLevelPressure(
     qc_table=("qc_reduced",),
     key="reduced",
     flags=(
-        Flag("TempQF", "air temperature input flag (1 = absent or flagged)", "temperature input"),
-        Flag("DewPtQF", "dew point input flag (1 = absent or flagged)", "dew point input"),
+        Flag("TempQF", "air temperature input flag (1 = absent or flagged)", "temperature input", withholds=True),
+        Flag("DewPtQF", "dew point input flag (1 = absent or flagged)", "dew point input", withholds=True),
     ),
     tolerance=5,
     derived_from=PRESSURE,
@@ -218,6 +220,12 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
             channels.append(channel)
             held_bytes += 3 * channel.series.capacity + _BYTES_A_WAITING_ROW * (channel.delay_s // 60 + 3)
         return channels, held_bytes
+
+    def sources(self, quantity: Quantity) -> list[list[tuple[str, Quantity]]]:
+        by_key: dict[str, list[tuple[str, Quantity]]] = {}
+        for key, name, wanted in self._sources() if quantity is SEA_LEVEL else ():
+            by_key.setdefault(key, []).append((name, self.surroundings.sensors[name].supplies[wanted]))
+        return list(by_key.values())
 
     def expects_values(self, quantity: Quantity) -> bool:
         return quantity is not SEA_LEVEL or bool(self.keys.temperature_from)

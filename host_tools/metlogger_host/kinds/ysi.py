@@ -34,6 +34,7 @@ TEMPERATURE = Quantity(
     "air_temperature",
     tests=DefaultTests(range=(-55, 60), step=3, on_in_atbd=("step",), on_in_neon=("step",)),
     key="ysi",
+    most_change_a_minute=3,
     ameriflux="TA",
 )
 

@@ -218,6 +218,10 @@ class SensorKind(ABC, Generic[Keys]):
         """Those that its tables get under the present settings."""
         return self.quantities
 
+    def sources(self, quantity: Quantity) -> list[list[tuple[str, Quantity]]]:
+        """For each input that it takes from other sensors: by name, those of which the first with a mean is used."""
+        return []
+
     def expects_values(self, quantity: Quantity) -> bool:
         """False for a quantity that has its columns, but that the station file does not ask for."""
         return True

@@ -70,6 +70,8 @@ class Flag(NamedTuple):
     suffix: str
     meaning: str
     reason: str
+    # False for one that only informs.
+    withholds: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,11 @@ class Quantity:
     keeps_out_of_range_in: tuple[str, ...] = ()
     # The sensor's own quantity that it is computed from, with other sensors' means.
     derived_from: "Quantity | None" = None
+    # Likewise, of one that the sensor computes and that has its own slots.
+    made_from: "tuple[Quantity, ...]" = ()
+    # The verdict takes a sudden change beyond this for a fault. None: weather can make any.
+    most_change_a_minute: float | None = None
+    final_flag_ignores_errors: bool = False
     ameriflux: str | None = None
     own_spellings: Spellings | None = None
 
@@ -109,6 +116,11 @@ class Quantity:
     @property
     def is_rain(self) -> bool:
         return self.is_total
+
+    @property
+    def inputs(self) -> "tuple[Quantity, ...]":
+        """The sensor's own quantities whose faults it shares."""
+        return (*self.made_from, self.derived_from) if self.derived_from else self.made_from
 
     @property
     def engine_decimals(self) -> int:
@@ -173,7 +185,7 @@ class Quantity:
         return shares_pct.sum(axis="columns") >= UNWATCHED_LIMIT_PCT
 
     def flagged(self, table: "pd.DataFrame") -> "pd.Series[bool]":
-        """Rows whose value should not be used, for its own sake or for its stamp's."""
+        """Rows that their own flags rule out. The verdict, which `tables.read_values` asks, rules out more."""
         flagged = (table[self.flag_column] == 1) | clock_untrusted(table)
         if self.is_total:
             return flagged | self.unwatched(table)

@@ -19,7 +19,7 @@ def findings(folder: Folder, products: list[Product], health: Health) -> list[Fi
     if span := record_span(products):
         for name in dict.fromkeys(product.sensor_name for product in products):
             own = [product for product in products if product.sensor_name == name]
-            found += [*lasting_faults(own, *span), *losses(own), *tainted_means(folder, own)]
+            found += [*lasting_faults(own, *span), *losses(own), *tainted_means(own)]
         found += [*stamps(products), *calibrations(folder, products, span[1]), *dry_funnels(products)]
     else:
         found.append(Finding(True, "The tables have no rows", "A window's row is written once it is final."))

@@ -25,11 +25,13 @@ def pack_series(series: Series, decimals: int) -> dict[str, Any]:
         | series.reasons << _REASONS_SHIFT
     )
     scaled = [_held_integers(column * 10.0**decimals) for column in (series.values, series.uncertainty)]
+    codes, texts = (series.verdict.codes, series.verdict.texts) if series.verdict else (0 * states, [""])
     return {
+        "why": texts,
         "windowMin": series.window_min,
         "rows": len(series),
         "decimals": decimals,
-        "columns": _pack_integers(np.stack([series.start_s // 60, *scaled, states])),
+        "columns": _pack_integers(np.stack([series.start_s // 60, *scaled, states, codes])),
     }
 
 

@@ -13,15 +13,17 @@ from metlogger_host.quantities import (
     Quantity,
     clock_untrusted,
     column_or_empty,
-    quantities_in,
 )
 from metlogger_host.tables import epoch_s, read_table, sensor_names
+from metlogger_host.tables.verdict import Judge, Verdict
+from metlogger_host.tables.verdict.outcome import EXCLUDED, FAILED_INPUT, FAILED_MINUTE, NO_VALUE, WILD
 
 Seconds = NDArray[np.int64]
 Span = tuple[int, int]
 # The logger writes a row for every window, except across a clock step or an outage longer than this.
 LONGEST_FILLED_HOLE_S = 7 * 86400
 
+_VERDICT_LANES = (WILD, FAILED_MINUTE, FAILED_INPUT, EXCLUDED)
 REASONS = tuple(
     dict.fromkeys(
         [
@@ -29,6 +31,7 @@ REASONS = tuple(
             *(quantity.derived_from.label.lower() for quantity in QUANTITIES.values() if quantity.derived_from),
             "tests not run",
             "clock",
+            *_VERDICT_LANES,
         ]
     )
 )
@@ -45,6 +48,7 @@ class Series:
     flagged: NDArray[np.bool_]
     reasons: NDArray[np.int64]
     has_slotless_rows: bool
+    verdict: Verdict | None = None
 
     def __len__(self) -> int:
         return len(self.start_s)
@@ -86,22 +90,23 @@ def read_products(folder: Folder) -> list[Product]:
         wanted |= {*quantity.value_columns, quantity.uncertainty_column, quantity.flag_column}
         wanted |= {quantity.quality_column(suffix) for suffix in (*quantity.reasons, "BetaQM")}
     products: dict[tuple[str, str], Product] = {}
+    judge = Judge(folder)
     for name in sensor_names(folder):
         sensor = folder.station.kinds.get(name)
         for window_min in (w for w in WINDOWS_MIN if folder.table_path(name, w).is_file()):
             table = read_table(folder, name, window_min, wanted)
-            for quantity in quantities_in(table):
+            for quantity, verdict in judge.verdicts(name, window_min).items():
                 if sensor and not sensor.expects_values(quantity) and quantity.values(table).isna().all():
                     continue
                 new = Product(name, quantity, is_current=sensor is not None and quantity in sensor.current_quantities())
                 product = products.setdefault((name, quantity.prefix), new)
-                product.series[window_min] = _series(quantity, table, window_min)
+                product.series[window_min] = _series(quantity, table, window_min, verdict)
                 if "stationFileId" in table:
                     product.station_file_ids |= set(table["stationFileId"].unique()) - {""}
     return list(products.values())
 
 
-def _series(quantity: Quantity, table: pd.DataFrame, window_min: int) -> Series:
+def _series(quantity: Quantity, table: pd.DataFrame, window_min: int, verdict: Verdict) -> Series:
     def metric(suffix: str) -> "pd.Series[float]":
         return column_or_empty(table, quantity.quality_column(suffix))
 
@@ -114,19 +119,20 @@ def _series(quantity: Quantity, table: pd.DataFrame, window_min: int) -> Series:
     reasons = np.zeros(len(table), np.int64)
     for reason, failed in failures.items():
         reasons |= failed.to_numpy(np.int64) << REASONS.index(reason)
+    for word in _VERDICT_LANES:
+        reasons |= verdict.withheld_for(word).astype(np.int64) << REASONS.index(word)
     # A derived quantity may have no metrics of its own; it has a slot wherever its source has.
     null_column = (source or quantity).quality_column("NullFailQM")
     slotless = (table[null_column].isna() & values.isna()).to_numpy() if null_column in table else False
-    # A stopped fan can remove every sample without raising the final flag.
-    emptied = values.isna().to_numpy() & (reasons != 0)
     return Series(
         window_min,
         epoch_s(table.index),
-        np.asarray(values, np.float64),
+        verdict.values,
         table[quantity.uncertainty_column].to_numpy(float),
-        (quantity.flagged(table).to_numpy() | emptied) & ~np.asarray(slotless),
+        (verdict.withheld_besides(NO_VALUE) | (table[quantity.flag_column] == 1).to_numpy()) & ~np.asarray(slotless),
         reasons,
         bool(np.any(slotless)),
+        verdict,
     )
 
 

@@ -5,9 +5,10 @@ Tables that went through a spreadsheet read the same as the logger's own, or rai
 
 from metlogger_host.tables.listing import FolderLike, absent_tables, overlap_files, sensor_names
 from metlogger_host.tables.logs import read_events, read_notes, read_sensor_status, read_status
-from metlogger_host.tables.products import read_table, read_tables, read_values
+from metlogger_host.tables.products import read_table, read_table_parts, read_tables
 from metlogger_host.tables.reader import MAX_LINE_CHARS, MAX_TABLE_BYTES
 from metlogger_host.tables.stamps import FIRST_YEAR, LAST_YEAR, epoch_s, utc_index
+from metlogger_host.tables.values import read_values, read_verdicts
 
 __all__ = [
     "FIRST_YEAR",
@@ -23,8 +24,10 @@ __all__ = [
     "read_sensor_status",
     "read_status",
     "read_table",
+    "read_table_parts",
     "read_tables",
     "read_values",
+    "read_verdicts",
     "sensor_names",
     "utc_index",
 ]

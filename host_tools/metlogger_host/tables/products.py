@@ -1,6 +1,6 @@
 """Each sensor's 1- and 30-minute table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,11 @@ from metlogger_host.quantities import (
     QUANTITIES,
     START,
     STATISTICS,
-    quantities_in,
 )
 from metlogger_host.tables.listing import FolderLike, as_folder, checked_window, sensor_names
-from metlogger_host.tables.reader import read_rows
+from metlogger_host.tables.reader import read_blocks, read_rows
 from metlogger_host.tables.rows import Rows
-from metlogger_host.tables.stamps import epoch_s, parse_times, utc_index
+from metlogger_host.tables.stamps import epoch_s, has_year_last, parse_times
 
 _NUMBER_COLUMNS = {CLOCK_FLAG, *(name for quantity in QUANTITIES.values() for name in quantity.columns)}
 
@@ -33,37 +32,38 @@ def read_table(
     folder: FolderLike, sensor_name: str, window_min: int = 30, columns: Collection[str] | None = None
 ) -> pd.DataFrame:
     """One sensor's table. Naming `columns` saves time and memory; those that it lacks are left out."""
+    table = pd.concat(list(read_table_parts(folder, sensor_name, window_min, columns)))
+    return table if table.index.is_monotonic_increasing else table.sort_index()
+
+
+def read_table_parts(
+    folder: FolderLike, sensor_name: str, window_min: int = 30, columns: Collection[str] | None = None
+) -> Iterator[pd.DataFrame]:
+    """`read_table` in little memory: one or more parts, in the file's order, which an edit may have changed."""
     path = as_folder(folder).table_path(sensor_name, checked_window(window_min))
     if not path.is_file():
         raise InputError.at(path, None, f"there is no {window_min}-minute table of a sensor {sensor_name!r}")
     wanted = None if columns is None else {START, END, *columns}
-    rows = read_rows(path, (START, END), ID_COLUMNS, _NUMBER_COLUMNS, wanted)
-    _require_whole_quantities(rows)
-    start, end = parse_times(rows, (START, END))
-    seconds = epoch_s(start)
-    rows.refuse(seconds % (60 * window_min) != 0, START, f"is not the start of a {window_min}-minute window")
-    rows.refuse(epoch_s(end) - seconds != 60 * window_min, END, f"is not {window_min} min after the start")
-    rows.refuse(start.duplicated(), START, "is also the stamp of an earlier row")
-    table = rows.cells.drop(columns=START).assign(**{END: end}).set_axis(start.rename(START))
-    for name in table.columns.intersection(list(ID_COLUMNS)):
-        # A spreadsheet drops the leading zeros of an id that happens to be all digits.
-        table[name] = table[name].replace({i: i.zfill(8) for i in table[name].unique() if i.isdigit()})
-    return table if start.is_monotonic_increasing else table.sort_index()
-
-
-def read_values(folder: FolderLike, window_min: int = 30) -> pd.DataFrame:
-    """All means and totals side by side, NaN where flagged. Columns are (sensor, quantity)."""
-    opened = as_folder(folder)
-    wanted = {CLOCK_FLAG}
-    for quantity in QUANTITIES.values():
-        wanted |= {*quantity.value_columns, quantity.flag_column, *quantity.unwatched_columns}
-    series: dict[tuple[str, str], pd.Series[float]] = {}
-    for name in sensor_names(opened, window_min):
-        table = read_table(opened, name, window_min, wanted)
-        series |= {(name, quantity.prefix): quantity.good_values(table) for quantity in quantities_in(table)}
-    if not series:
-        return pd.DataFrame(index=utc_index(np.zeros(0, np.int64)).rename(START))
-    return pd.DataFrame(series).sort_index().rename_axis(columns=["sensor", "quantity"])
+    earlier_s = np.zeros(0, np.int64)
+    all_times: list[pd.DatetimeIndex] = []
+    for rows in read_blocks(path, (START, END), ID_COLUMNS, _NUMBER_COLUMNS, wanted):
+        _require_whole_quantities(rows)
+        if not len(earlier_s) and has_year_last(rows, START):
+            # Only the whole file may tell whether the day or the month comes first.
+            all_times = parse_times(read_rows(path, (START, END), (), (), {START, END}), (START, END))
+        own = slice(len(earlier_s), len(earlier_s) + len(rows.cells))
+        start, end = [times[own] for times in all_times] or parse_times(rows, (START, END))
+        seconds = epoch_s(start)
+        rows.refuse(seconds % (60 * window_min) != 0, START, f"is not the start of a {window_min}-minute window")
+        rows.refuse(epoch_s(end) - seconds != 60 * window_min, END, f"is not {window_min} min after the start")
+        repeated = start.duplicated() | np.isin(seconds, earlier_s[earlier_s >= seconds.min(initial=2**62)])
+        rows.refuse(repeated, START, "is also the stamp of an earlier row")
+        earlier_s = np.concatenate([earlier_s, seconds])
+        table = rows.cells.drop(columns=START).assign(**{END: end}).set_axis(start.rename(START))
+        for name in table.columns.intersection(list(ID_COLUMNS)):
+            # A spreadsheet drops the leading zeros of an id that happens to be all digits.
+            table[name] = table[name].replace({i: i.zfill(8) for i in table[name].unique() if i.isdigit()})
+        yield table
 
 
 def _require_whole_quantities(rows: Rows) -> None:

@@ -1,11 +1,13 @@
 """Read CSV in any encoding, delimiter and decimal mark, and name the line of any damage."""
 
+import codecs
 import csv
 import io
+from collections import deque
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 import pandas as pd
 
@@ -27,23 +29,39 @@ def read_rows(
     number_columns: Collection[str],
     wanted: Collection[str] | None,
 ) -> Rows:
+    blocks = list(read_blocks(path, time_columns, text_columns, number_columns, wanted))
+    cells = pd.concat([block.cells for block in blocks], ignore_index=True)
+    return replace(blocks[0], cells=cells, lines=[line for block in blocks for line in block.lines])
+
+
+def read_blocks(
+    path: Path,
+    time_columns: Sequence[str],
+    text_columns: Collection[str],
+    number_columns: Collection[str],
+    wanted: Collection[str] | None,
+) -> Iterator[Rows]:
+    """At least one block, in the file's order."""
     if path.stat().st_size > MAX_TABLE_BYTES:
         raise InputError.at(path, None, f"the file is larger than the limit of {MAX_TABLE_BYTES:,} bytes")
+    spellings = {name.lower(): name for name in (*time_columns, *text_columns, *number_columns)}
     with path.open("rb") as raw:
         encoding, mark = detect_encoding(raw.read(64))
-    spellings = {name.lower(): name for name in (*time_columns, *text_columns, *number_columns)}
+        if encoding == "utf-8" and not mark and not _is_utf8(raw):
+            encoding = LEGACY_ENCODING
+        raw.seek(len(mark))
+        # A damaged byte shows as a cell that is no number, at its own line.
+        file = io.TextIOWrapper(raw, encoding, "replace")
+        yield from _Reader(path, file, number_columns).read(time_columns, spellings, wanted)
 
-    def read(encoding: str, errors: str) -> Rows:
-        with path.open("rb") as raw:
-            raw.seek(len(mark))
-            file = io.TextIOWrapper(raw, encoding, errors)
-            return _Reader(path, file, number_columns).read(time_columns, spellings, wanted)
 
+def _is_utf8(raw: BinaryIO) -> bool:
+    raw.seek(0)
     try:
-        return read(encoding, "strict")
+        deque(codecs.iterdecode(iter(lambda: raw.read(2**20), b""), "utf-8"), maxlen=0)
     except UnicodeError:
-        # A damaged byte then shows as a cell that is no number, at its own line.
-        return read(LEGACY_ENCODING if encoding == "utf-8" and not mark else encoding, "replace")
+        return False
+    return True
 
 
 @dataclass
@@ -58,16 +76,17 @@ class _Reader:
     header: list[str] = field(default_factory=list)
     decimal_mark_lines: dict[str, int] = field(default_factory=dict)
 
-    def read(self, time_columns: Sequence[str], spellings: dict[str, str], wanted: Collection[str] | None) -> Rows:
+    def read(
+        self, time_columns: Sequence[str], spellings: dict[str, str], wanted: Collection[str] | None
+    ) -> Iterator[Rows]:
         self._find_header(time_columns, spellings)
-        header_line = self.line
+        header_line, is_empty = self.line, True
         names = [name for name in self.header if name and (wanted is None or name in wanted)]
-        frames, all_lines = [], []
         for texts, lines in self._blocks():
-            frames.append(self._parse(texts, lines, names))
-            all_lines += lines
-        cells = pd.concat(frames, ignore_index=True) if frames else no_rows(names, self.number_columns)
-        return Rows(self.path, self.header, header_line, cells, all_lines)
+            is_empty = False
+            yield Rows(self.path, self.header, header_line, self._parse(texts, lines, names), lines)
+        if is_empty:
+            yield Rows(self.path, self.header, header_line, no_rows(names, self.number_columns), [])
 
     def _find_header(self, time_columns: Sequence[str], spellings: dict[str, str]) -> None:
         while self.line < _MAX_TITLE_LINES and (text := self.file.readline(MAX_LINE_CHARS + 1)):

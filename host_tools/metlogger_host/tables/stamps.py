@@ -22,6 +22,10 @@ def utc_index(seconds: NDArray[np.int64]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")
 
 
+def has_year_last(rows: Rows, column: str) -> bool:
+    return bool(len(rows.cells) and _YEAR_LAST.match(rows.cells[column].iloc[0].strip()))
+
+
 def parse_times(rows: Rows, columns: Sequence[str], may_be_empty: bool = False) -> list[pd.DatetimeIndex]:
     """All columns at once, so that they agree on whether the day or the month comes first."""
     texts = pd.concat([rows.cells[name] for name in columns], ignore_index=True)

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from metlogger_host.folder import Folder
-from metlogger_host.quantities import keeps_out_of_range
 from metlogger_host.report.checks.finding import Finding
 from metlogger_host.report.series import REASONS, Product
 from metlogger_host.report.wording import counted, duration_text, percent_text
+from metlogger_host.tables.verdict.outcome import WILD
 
 _LONGEST_WAIT_FOR_TESTS_S = 5400
 _RECENT_S = 3600
@@ -79,13 +78,11 @@ def losses(products: list[Product]) -> Iterator[Finding]:
                 break
 
 
-def tainted_means(folder: Folder, products: list[Product]) -> Iterator[Finding]:
+def tainted_means(products: list[Product]) -> Iterator[Finding]:
     for product in products:
         series = product.coarsest
-        tainted = series.good & series.failed("range")
-        if keeps_out_of_range(folder.station, product.quantity) and tainted.any():
-            means = counted(tainted.sum(), "unflagged mean")
-            headline = f"{product.sensor_name}: out-of-range samples are in {means}"
-            detail = "Too few failed to raise the flag, but they shift the mean."
+        if (tainted := series.failed(WILD)).any():
+            headline = f"{product.sensor_name}: wild samples are in {counted(tainted.sum(), 'mean')}"
+            detail = "They are withheld, though too few samples may have failed to raise the final flag."
             yield Finding(False, headline, detail, series.span(tainted))
             break

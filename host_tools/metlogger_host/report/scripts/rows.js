@@ -8,7 +8,7 @@ const reasonBit = reason => 1 << (settings.reasons.indexOf(reason) + REASONS_SHI
 const timeText = minutes => new Date(Math.round(minutes) * 6e4).toISOString().slice(0, 16).replace("T", " ");
 
 async function unpack(element) {
-  const { windowMin, rows, decimals, columns } = JSON.parse(element.textContent);
+  const { windowMin, rows, decimals, columns, why } = JSON.parse(element.textContent);
   const text = atob(columns), deflated = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) deflated[i] = text.charCodeAt(i);
   const inflater = new DecompressionStream("deflate"), writer = inflater.writable.getWriter();
@@ -30,7 +30,7 @@ async function unpack(element) {
     return reals;
   };
   const value = numbers(1, NO_VALUE), uncertainty = numbers(2, NO_UNCERTAINTY);
-  return { windowMin, decimals: Math.max(0, decimals), start: column(0), value, uncertainty, state };
+  return { windowMin, decimals: Math.max(0, decimals), start: column(0), value, uncertainty, state, why, code: column(4) };
 }
 
 // A window counts in the UTC day where it starts. `usable` leaves out flagged windows.
@@ -79,7 +79,7 @@ function describe(series, time, unit) {
   const lines = [when + " UTC", isNaN(value[i]) ? "no value" : amount(series.usable?.[i] ?? value[i])];
   if (series.unknown?.[i]) lines.push(`not counting ${series.unknown[i]} flagged or missing windows`);
   if (value[i] - series.usable?.[i] > 1e-6) lines.push(`flagged: ${amount(value[i] - series.usable[i])} more`);
-  if (state[i] & FLAGGED) lines.push("flagged: do not use");
+  if (state[i] & FLAGGED) lines.push("flagged: do not use", ...series.why[series.code[i]].split("; "));
   const reasons = settings.reasons.filter(reason => state[i] & reasonBit(reason));
   if (reasons.length) lines.push("failed: " + reasons.join(", "));
   return lines.join("\n");

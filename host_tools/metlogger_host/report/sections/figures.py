@@ -54,10 +54,4 @@ def _summary(product: Product, unit: str) -> str:
     due_s = np.arange(trusted_s[0], trusted_s[-1], window_s)
     left_out = len(np.union1d(due_s, series.start_s)) - len(good)
     windows = counted(left_out, "flagged or missing " + ("minute" if series.window_min == 1 else "half hour"))
-    text = f"{good.sum():,.1f} mm in all" + (f", not counting {windows}" if left_out else "")
-    # A half hour counts all of its tips, even those of a minute that was over its own limit.
-    if (minutes := product.series.get(1)) and minutes is not series:
-        over_s = minutes.start_s[minutes.failed("range")]
-        if hidden := np.isin(over_s // window_s * window_s, series.start_s[series.good]).sum():
-            text += f"; includes {counted(hidden, 'minute')} over the limit"
-    return text
+    return f"{good.sum():,.1f} {unit} in all" + (f", not counting {windows}" if left_out else "")

@@ -1,0 +1,68 @@
+"""What a table says of each quantity, read in parts and kept small."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from metlogger_host.folder import Folder
+from metlogger_host.quantities import QUANTITIES, Quantity, clock_untrusted, quantities_in
+from metlogger_host.tables.products import read_table_parts
+from metlogger_host.tables.stamps import epoch_s
+from metlogger_host.tables.verdict.jumps import JUMPED, has_steps, jumps_within
+from metlogger_host.tables.verdict.outcome import Mask, Reason
+from metlogger_host.tables.verdict.row_rules import Expected, columns_judged, row_faults
+
+
+@dataclass
+class Evidence:
+    """In time order."""
+
+    start_s: NDArray[np.int64]
+    values: NDArray[np.float64]
+    uncertainty: NDArray[np.float32]
+    stepped: Mask
+    untrusted: Mask
+    faults: dict[Reason, Mask]
+
+
+def read_evidence(folder: Folder, sensor_name: str, window_min: int) -> dict[Quantity, Evidence]:
+    wanted = set().union(*map(columns_judged, QUANTITIES.values()))
+    starts_s = []
+    pieces: dict[Quantity, dict[Any, list[NDArray[Any]]]] = defaultdict(lambda: defaultdict(list))
+    for part in read_table_parts(folder, sensor_name, window_min, wanted):
+        starts_s.append(epoch_s(part.index))
+        for quantity in quantities_in(part):
+            expected = _expected(folder, sensor_name, window_min, quantity)
+            for key, column in _columns(quantity, part, window_min, expected).items():
+                pieces[quantity][key].append(column.to_numpy(copy=True))
+    order = np.argsort(np.concatenate(starts_s), kind="stable")
+    start_s, found = np.concatenate(starts_s)[order], {}
+    for quantity, own in pieces.items():
+        whole = {key: np.concatenate(own.pop(key))[order] for key in list(own)}
+        named = [whole.pop(key) for key in ("values", "uncertainty", "stepped", "untrusted")]
+        found[quantity] = Evidence(start_s, named[0], named[1], named[2], named[3], whole)
+    return found
+
+
+def _columns(quantity: Quantity, part: pd.DataFrame, window_min: int, expected: Expected) -> "dict[Any, pd.Series]":
+    columns: dict[Any, pd.Series] = {
+        "values": quantity.values(part).astype(float),
+        "uncertainty": part[quantity.uncertainty_column].astype(np.float32),
+        "stepped": has_steps(quantity, part),
+        "untrusted": clock_untrusted(part),
+    }
+    for reason, rows in row_faults(quantity, part, expected):
+        columns[reason] = rows | columns.get(reason, False)
+    return columns | ({JUMPED: jumps_within(quantity, part)} if window_min == 1 else {})
+
+
+def _expected(folder: Folder, sensor_name: str, window_min: int, quantity: Quantity) -> Expected:
+    sensor = folder.station.kinds.get(sensor_name)
+    if sensor is None or quantity not in sensor.current_quantities():
+        return Expected()
+    low, high = sensor.tests(quantity).get("range", Expected.limits)
+    return Expected(max(1, 60 * window_min / sensor.keys.period_s), (low, high))
