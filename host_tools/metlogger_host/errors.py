@@ -1,7 +1,12 @@
 """Failures that the user can act on. The command prints them without a traceback."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
+
+_subject = ContextVar("subject", default="")
 
 
 class MetloggerError(Exception):
@@ -24,4 +29,14 @@ class DeviceError(MetloggerError):
 
 def note(text: str) -> None:
     """Tell the user something that is no error, away from the results on standard output."""
-    print(f"note: {text}", file=sys.stderr)
+    print(f"note: {_subject.get()}{text}", file=sys.stderr)
+
+
+@contextmanager
+def speaking_of(name: str) -> Iterator[None]:
+    """This thread's notes start with the name."""
+    before = _subject.set(f"{name}: ")
+    try:
+        yield
+    finally:
+        _subject.reset(before)

@@ -1,13 +1,13 @@
 import argparse
-import multiprocessing
 import os
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 from metlogger.timebase import UNIX_EPOCH_S
 from metlogger_host.bundled import firmware_id
+from metlogger_host.commands import reprocess_many
 from metlogger_host.data import reprocessing
 from metlogger_host.data.health import write_health
 from metlogger_host.data.journals import Journal, open_journals
@@ -32,7 +32,14 @@ _SHORTEST_PIECE = 2 * reprocessing.OVERLAP_SEGMENTS
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that replay or pull wrote")
-    parser.add_argument("--config", type=Path, required=True, metavar="STATION.toml")
+    reprocess_many.add_arguments(parser)
+    parser.add_argument(
+        "--config",
+        type=Path,
+        required=True,
+        metavar="STATION.toml",
+        help="or, for many, a folder of NAME.toml",
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument(
         "--slots", type=time_argument, nargs=2, metavar=("FROM", "TO"), help="also write every slot's value and flags"
@@ -48,10 +55,6 @@ def _check_use(args: argparse.Namespace) -> None:
         raise InputError.at(args.out, None, "reprocess never overwrites its input; name another folder")
     if read_manifest(args.folder).get("made_by") == "reprocess":
         raise InputError.at(args.folder, None, "it holds no raw journal; name the folder that replay or pull wrote")
-    if args.slots and args.slots[0] >= args.slots[1]:
-        raise InputError("--slots: TO must come after FROM")
-    if not 1 <= args.jobs <= _MOST_JOBS:
-        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}")
 
 
 def _whole_journal(args: argparse.Namespace, journal: Journal, compiled: Compiled) -> reprocessing.Piece:
@@ -82,6 +85,14 @@ def _check_changes(args: argparse.Namespace, recorded: list[dict[str, Any]], com
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.slots and args.slots[0] >= args.slots[1]:
+        raise InputError("--slots: TO must come after FROM")
+    if not 1 <= args.jobs <= _MOST_JOBS:
+        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}")
+    return reprocess_many.run(args, _reprocess_folder)
+
+
+def _reprocess_folder(args: argparse.Namespace, pool: Executor) -> int:
     _check_use(args)
     compiled = compile_station(load_station(args.config))
     check_target(args.out, "reprocess", compiled.station)
@@ -97,7 +108,6 @@ def run(args: argparse.Namespace) -> int:
     row_count = slot_count = 0
     with (
         tempfile.TemporaryDirectory(prefix="metlogger-") as scratch,
-        ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool,
         progress_bar("reprocess", segment_count) as bar,
     ):
         made = Path(scratch)
