@@ -55,6 +55,9 @@ class Inputs:
     reading, mode, analog = _for_a_sensor("reading"), _for_a_sensor("mode"), _for_a_sensor("analog")
     contact, current, tach = _for_a_sensor("contact"), _for_a_sensor("current"), _for_a_sensor("tach")
 
+    def wait(self, _: int, words: list[str]) -> None:
+        """A feed that is written as it is read has these, so that a line is always at hand."""
+
     def power(self, on: int, words: list[str]) -> None:
         self._board.set_power(bool(on))
 

@@ -34,13 +34,13 @@ class RawRepl:
 
     def _next_byte(self) -> int:
         while not self._console.any():
-            self._timeline.advance(1000)
+            self._timeline.advance(max(0, self._timeline.next_us - self._timeline.now_us))
         byte = bytearray(1)
         self._console.readinto(byte)
         return byte[0]
 
-    def _print(self, *values: object) -> None:
-        self._console.write((" ".join(str(value) for value in values) + "\r\n").encode())
+    def _print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
+        self._console.write((sep.join(str(value) for value in values) + end).replace("\n", "\r\n").encode())
 
     def run(self) -> None:
         """Until a reset."""

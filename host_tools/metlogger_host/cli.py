@@ -19,6 +19,7 @@ VERBS = {
     "verify": "replay a trace and compare the tables with expected ones",
     "emulate": "be a sensor on a serial port",
     "record": "record a real sensor to a trace",
+    "virtual-board": "be a blank board on a port, to rehearse flash, status and pull",
     "flash": "install the firmware and a station file on a board",
     "status": "read a running logger's health and live values",
     "clock": "compare a logger's clock with this computer's, or set it",

@@ -20,10 +20,11 @@ class Span:
 
     start_s: int
     end_s: int
+    warm_up_s: int = WARM_UP_S
 
     @property
     def zero_s(self) -> int:
-        return self.start_s - WARM_UP_S
+        return self.start_s - self.warm_up_s
 
 
 def presented(events: Iterable[tuple[int, Input, str]], longest_period_s: int) -> Iterator[tuple[int, str]]:

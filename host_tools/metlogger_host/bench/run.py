@@ -70,6 +70,11 @@ def prepare(trace: Path, compiled: Compiled, folder: Path, settings: BenchSettin
         span = write_feed(feed, actions_of(trace, compiled, settings.skip_unknown))
     if span is None:
         raise InputError.at(trace, None, "the trace has no events")
+    return set_up(compiled, folder, span, settings), span
+
+
+def set_up(compiled: Compiled, folder: Path, span: Span, settings: BenchSettings) -> list[str]:
+    """All of a run but its feed. Returns its command."""
     files = {
         "main.py": MAIN_PY.read_bytes(),
         "station.bin": compiled.file_bytes(),
@@ -86,7 +91,7 @@ def prepare(trace: Path, compiled: Compiled, folder: Path, settings: BenchSettin
     scenario["install"] = list(files)
     (folder / "scenario.json").write_text(json.dumps(scenario))
     script = stage_code(folder, settings.single_precision)
-    return [*settings.interpreter.run_command(script, settings.heap_kib), str(folder / "scenario.json")], span
+    return [*settings.interpreter.run_command(script, settings.heap_kib), str(folder / "scenario.json")]
 
 
 def execute(command: list[str], folder: Path, span: Span) -> dict[str, Any]:

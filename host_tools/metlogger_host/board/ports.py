@@ -14,14 +14,17 @@ from metlogger_host.errors import DeviceError, InputError
 _NATIVE_USB_VENDORS = (0x2E8A, 0x303A, 0xF055)
 _BRIDGE_VENDORS = (0x10C4, 0x1A86)
 CONSOLE_BAUD = 115200
+PORT_VARIABLE = "METLOGGER_PORT"
 
 
 def add_port_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--port", help="a device or a pyserial URL; by default, the one attached board")
+    parser.add_argument(
+        "--port", help="a device or a pyserial URL; by default, $METLOGGER_PORT or the one attached board"
+    )
 
 
 def find_board(port: str | None) -> str:
-    if port:
+    if port := port or os.environ.get(PORT_VARIABLE):
         return port
     attached = list_ports.comports()
     for vendors in (_NATIVE_USB_VENDORS, _BRIDGE_VENDORS):
@@ -32,7 +35,7 @@ def find_board(port: str | None) -> str:
             raise InputError(f"more than one board is attached ({', '.join(boards)}); choose one with --port")
     raise DeviceError(
         "no board found. Plug it in with a USB cable that carries data, and check that it has MicroPython "
-        "(micropython.org/download); or name its port with --port"
+        "(micropython.org/download); or name its port with --port. `metlogger virtual-board` stands in for one"
     )
 
 

@@ -17,9 +17,12 @@ _LOGGER_FAULTS = {
 
 
 def generate(
-    station: Station, start_s: int, duration_s: int, faults: Sequence[Fault], seed: int
+    station: Station, start_s: int, duration_s: int, faults: Sequence[Fault], seed: int, beat_s: int = 0
 ) -> Iterator[tuple[int, str, str]]:
-    """Unix milliseconds, input and payload, in time order. `faults` must be in order of their start."""
+    """Unix milliseconds, input and payload, in time order. `faults` must be in order of their start.
+
+    Every `beat_s` comes an event with no input, so that a reader who keeps pace never waits for the next shower.
+    """
     weather = Weather(seed, start_s, station.site.longitude_deg or 0)
     noise = random.Random(seed + 1)
     sources = [(name, sensor, Signal(noise)) for name, sensor in station.kinds.items()]
@@ -32,6 +35,8 @@ def generate(
         while coming and coming[-1].start_s <= unix_s:
             active.append(fault := coming.pop())
             second += [] if fault.sensor else [(0, *_LOGGER_FAULTS[fault.kind][:2])]
+        if beat_s and unix_s % beat_s == 0:
+            second.append((0, "", ""))
         now = weather.step(unix_s)
         for name, sensor, signal in sources:
             if unix_s % sensor.keys.period_s == 0:
