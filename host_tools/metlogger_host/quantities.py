@@ -1,5 +1,7 @@
 """The quantities that tables hold, and what each of their columns means."""
 
+from functools import cache
+
 import pandas as pd
 
 from metlogger_host.kinds import QUANTITIES as QUANTITIES
@@ -16,15 +18,41 @@ from metlogger_host.station import Sensor, Station
 
 START, END = "startDateTime", "endDateTime"
 ID_COLUMNS = ("stationFileId", "firmwareId")
+_OWN = "quantities"
 
 
 def prefixes_of(sensor: Sensor | None) -> tuple[str, ...]:
     return tuple(quantity.prefix for quantity in alone(sensor).current_quantities()) if sensor else ()
 
 
+class OwnQuantities(str):
+    """A table's own quantities, as its `attrs` carry them. They are text to whatever stores those."""
+
+    quantities: tuple[Quantity, ...] = ()
+
+    def __deepcopy__(self, memo: object) -> "OwnQuantities":
+        return self
+
+
+def attach_own(table: pd.DataFrame, own: tuple[Quantity, ...]) -> pd.DataFrame:
+    """Whatever pandas makes of the table keeps them."""
+    if own:
+        table.attrs[_OWN] = OwnQuantities(", ".join(f"{quantity.prefix} ({quantity.unit})" for quantity in own))
+        table.attrs[_OWN].quantities = own
+    return table
+
+
+@cache
+def besides_own(own: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
+    """With those of the kinds that have none of their columns: a station file may use a kind's name otherwise."""
+    taken = {name.lower() for quantity in own for name in quantity.columns}
+    return (*own, *(q for q in QUANTITIES.values() if taken.isdisjoint(map(str.lower, q.columns))))
+
+
 def quantities_in(table: pd.DataFrame) -> list[Quantity]:
     """Told from the columns, because the latest station file may no longer have the sensor."""
-    return [q for q in QUANTITIES.values() if any(name in table for name in q.value_columns)]
+    possible = besides_own(getattr(table.attrs.get(_OWN), "quantities", ()))
+    return [q for q in possible if any(name in table for name in q.value_columns)]
 
 
 def columns_in(table: pd.DataFrame) -> list[tuple[Quantity, Column]]:

@@ -8,13 +8,11 @@ from metlogger.layout import registers
 from metlogger_host.board.client import Identity, Logger, NotAvailableError
 from metlogger_host.data.columns import Layout, fixed
 from metlogger_host.data.health import status_texts
-from metlogger_host.kinds import QUANTITIES, kind_of_product
+from metlogger_host.kinds import kind_of_product
 from metlogger_host.times import format_unix
 
 _SILENT_AFTER_SLOTS = 3
 _DRIFT_TO_MENTION_S = 2
-_UNITS = {prefix: quantity.spellings.terminal for prefix, quantity in QUANTITIES.items()}
-_VALUE_COLUMNS = {name for quantity in QUANTITIES.values() for name in quantity.value_columns}
 _ROWS = {
     "provisional": registers.PROVISIONAL_ROW,
     "final_1min": registers.MINUTE_ROW,
@@ -54,6 +52,9 @@ def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any
             name: fixed(value, decimals) for (name, decimals), value in zip(quantities, values, strict=False) if name
         },
     }
+    tabled = kind.quantities or kind.series_of(product)
+    found["units"] = {quantity.prefix: quantity.spellings.terminal for quantity in tabled}
+    found["value_columns"] = [name for quantity in tabled for name in quantity.value_columns]
     if kind.is_counter:
         # Older firmware does not have the register.
         with contextlib.suppress(NotAvailableError):
@@ -93,14 +94,14 @@ def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) ->
     }
 
 
-def _row_text(row: dict[str, str] | None, is_final: bool) -> str:
+def _row_text(row: dict[str, str] | None, is_final: bool, value_columns: list[str]) -> str:
     """A provisional row's final flag is left out: it is 1 for as long as a test is undecided."""
     if not row:
         return "none yet"
     cells = [
         f"{name} {cell or '-'}"
         for name, cell in row.items()
-        if name in _VALUE_COLUMNS or (is_final and "inalQF" in name)
+        if name in value_columns or (is_final and "inalQF" in name)
     ]
     return f"{row['startDateTime'][11:16]}  " + ", ".join(cells)
 
@@ -115,12 +116,15 @@ def format_status(status: dict[str, Any]) -> str:
     cells = [f"  {name:18} {value or '-':20}" for name, value in status["health"].items()]
     lines += ["".join(cells[at : at + 2]).rstrip() for at in range(0, len(cells), 2)]
     for name, sensor in status["sensors"].items():
-        live = ", ".join(f"{key} {value or '-'} {_UNITS.get(key, '')}".strip() for key, value in sensor["live"].items())
+        units = sensor["units"]
+        live = ", ".join(f"{key} {value or '-'} {units.get(key, '')}".strip() for key, value in sensor["live"].items())
         lines.append(f"{name}: " + (f"{live} at {sensor['read_at']}" if sensor["read_at"] else "NO READING YET"))
         if sensor["silent_s"] and status["logging"]:
             lines.append(f"  ATTENTION: no reading for {sensor['silent_s']:,} s; the values above are old")
         lines += ["  ATTENTION: it reports an error, or its switch is stuck"] * sensor["reports_error"]
         counters = ("timeouts", "checksum_errors", "faults", "rejected_pulses", "serial_number")
         lines.append("  " + ", ".join(f"{key} {sensor[key]}" for key in counters if sensor.get(key, "") != ""))
-        lines += [f"  {key:12} {_row_text(sensor[key], key != 'provisional')}" for key in _ROWS]
+        lines += [
+            f"  {key:12} {_row_text(sensor[key], key != 'provisional', sensor['value_columns'])}" for key in _ROWS
+        ]
     return "\n".join(lines)

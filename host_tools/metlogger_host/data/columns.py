@@ -35,7 +35,7 @@ class Layout:
         """How much of a row's window has readings."""
         if len(cells) < self.width:
             return 0
-        return max(cells[at] or 0 for at in self._count_cells) / (cells[self._whole_cell] or 1)
+        return max(cells[at] or 0 for at in self._count_cells if at < self.width) / (cells[self._whole_cell] or 1)
 
     def texts(self, cells: Cells) -> list[str]:
         """Of a provisional row, which is shorter, only the first columns."""

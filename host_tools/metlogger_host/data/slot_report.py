@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from metlogger.quality import flags
-from metlogger_host.data.columns import QUANTITIES, TEST_NAMES, fixed
+from metlogger_host.data.columns import TEST_NAMES, fixed
 from metlogger_host.data.reprocessing import Row
+from metlogger_host.kinds import kind_of_product
 from metlogger_host.textfiles import file_stem
 from metlogger_host.times import format_logger_time
 
@@ -27,7 +28,8 @@ class SlotReport(ExitStack):
 
     def add(self, row: Row) -> None:
         sensor, (number, slots) = self._sensors[row.sensor], row.content
-        prefix, _, decimals = QUANTITIES[sensor["product"]["kind"]][number]
+        quantity = kind_of_product(sensor["product"]).series_of(sensor["product"])[number]
+        prefix, decimals = quantity.prefix, quantity.engine_decimals
         if (row.sensor, number) not in self._files:
             path = self._folder / f"{file_stem(sensor['name'])}_{prefix}_slots.csv"
             self._files[row.sensor, number] = self.enter_context(path.open("w", newline="\n"))

@@ -42,10 +42,7 @@ def write(job: Job) -> None:
     start_s = np.arange(min(trusted_s), max(trusted_s) + 1, _STEP_S)
     named = _name_columns(sources)
     starts, ends = _stamps(start_s + offset_s), _stamps(start_s + offset_s + _STEP_S)
-    cells = [
-        number_cells(s.verdict.usable_values().reindex(utc_index(start_s)), s.quantity.decimals, _MISSING, padded=False)
-        for s in named.values()
-    ]
+    cells = [_cells(source, start_s) for source in named.values()]
     stem = f"{site}_HH_{starts[0]}_{ends[-1]}"
     rows = [("TIMESTAMP_START", "TIMESTAMP_END", *named), *zip(starts, ends, *cells, strict=True)]
     write_rows(job.staging / f"{stem}.csv", rows)
@@ -54,6 +51,12 @@ def write(job: Job) -> None:
     write_rows(job.staging / f"{stem}.txt", ([line] for line in [*lines, "", *job.notes]))
     removed = sum(int(source.removed.sum()) for source in sources)
     job.note(f"flagged values written as {_MISSING}: {removed:,}; {stem}.txt says which sensor each column is, and why")
+
+
+def _cells(source: _Source, start_s: NDArray[np.int64]) -> list[str]:
+    exponent = source.quantity.ameriflux_exponent
+    values = source.verdict.usable_values().reindex(utc_index(start_s)) * 10.0**exponent
+    return number_cells(values, max(0, source.quantity.decimals - exponent), _MISSING, padded=False)
 
 
 def _site(job: Job) -> str:
@@ -123,8 +126,10 @@ def _name_columns(sources: list[_Source]) -> dict[str, _Source]:
 
 def _describe(column: str, source: _Source) -> Iterator[str]:
     height = "height not given" if source.height_m is None else f"height {source.height_m:g} m"
+    exponent = source.quantity.ameriflux_exponent
+    unit = source.quantity.unit + (f", times {10.0**exponent:g}," if exponent else "")
     yield (
-        f"{column}: {source.quantity.label} in {source.quantity.unit} from sensor {source.sensor_name!r}; "
+        f"{column}: {source.quantity.label} in {unit} from sensor {source.sensor_name!r}; "
         f"{height}; flagged values removed: {source.removed.sum()}"
     )
     why = source.verdict.why()[source.removed]

@@ -11,11 +11,12 @@ import pandas as pd
 from metlogger_host.errors import InputError
 from metlogger_host.export.cells import iso_times, number_cells, quoted, write_rows
 from metlogger_host.export.job import Job
-from metlogger_host.export.neon_layout import PRODUCTS, Product
+from metlogger_host.export.neon_layout import Product, products_for
 from metlogger_host.folder import WINDOWS_MIN
 from metlogger_host.kit.neon_tables import REVIEW, Field
-from metlogger_host.quantities import END, QUANTITIES, START, clock_untrusted, column_or_empty, quantities_in
+from metlogger_host.quantities import END, START, clock_untrusted, column_or_empty, quantities_in
 from metlogger_host.tables import epoch_s, sensor_names, utc_index
+from metlogger_host.tables.own_quantities import possible_quantities
 
 _TIME_FORMAT = "yyyy-MM-dd'T'HH:mm:ss'Z'(floor)"
 _VARIABLES_HEADER = "table,fieldName,description,dataType,units,downloadPkg,pubFormat"
@@ -39,11 +40,11 @@ def write(job: Job) -> None:
     prefix = f"NEON.{_domain(job)}.{_site(job)}"
     positions = _positions(job)
     for name, window_min, table in job.tables():
-        present = {quantity.prefix for quantity in quantities_in(table)}
+        present = set(quantities_in(table))
         for position in positions:
-            if position.sensor_name == name and present.intersection(position.product.prefixes):
+            if position.sensor_name == name and present.intersection(position.product.layout.quantities):
                 _write_months(job, prefix, position, window_min, table)
-    for number in {product.number for product in PRODUCTS}:
+    for number in {position.product.number for position in positions}:
         if written := [p for p in positions if p.product.number == number and p.span_s]:
             stem = f"{prefix}.DP1.{number}.001"
             made = _made(max(p.span_s[1] for p in written if p.span_s))
@@ -72,16 +73,16 @@ def _site(job: Job) -> str:
 
 def _positions(job: Job) -> list[_Position]:
     """Levels count up from the lowest sensor, as on NEON's towers. Troughs stand side by side."""
-    value_columns = [name for quantity in QUANTITIES.values() for name in quantity.value_columns]
-    prefixes = {}
+    held = {}
     for name in sensor_names(job.folder):
+        value_columns = [column for q in possible_quantities(job.folder, name) for column in q.value_columns]
         window_min = max(w for w in WINDOWS_MIN if job.folder.table_path(name, w).is_file())
-        prefixes[name] = {quantity.prefix for quantity in quantities_in(job.table(name, window_min, value_columns))}
-    names = sorted(prefixes, key=lambda name: (job.height_m(name) is None, job.height_m(name)))
+        held[name] = quantities_in(job.table(name, window_min, value_columns))
+    names = sorted(held, key=lambda name: (job.height_m(name) is None, job.height_m(name)))
     return [
         _Position(product, name, f"{rank:03}.000" if product.layout.side_by_side else f"000.{rank * 10:03}")
-        for product in PRODUCTS
-        for rank, name in enumerate((n for n in names if prefixes[n].intersection(product.prefixes)), 1)
+        for product in products_for(held.values())
+        for rank, name in enumerate((n for n in names if product.takes(held[n])), 1)
     ]
 
 
@@ -170,7 +171,7 @@ def _position_rows(job: Job, positions: list[_Position]) -> Iterator[list[str]]:
         texts = {
             "HOR.VER": position.code,
             "name": position.sensor_name,
-            "description": QUANTITIES[position.product.prefixes[0]].label,
+            "description": position.product.layout.quantities[0].label,
             "start": iso_times(np.array(position.span_s))[0] + "Z",
             "referenceName": site.name,
         }

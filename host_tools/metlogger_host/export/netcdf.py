@@ -104,7 +104,8 @@ def _add_columns(dataset: netCDF4.Dataset, job: Job, sensor_name: str, table: pd
     columns = columns_in(table)
     clock = [CLOCK_FLAG] if CLOCK_FLAG in table else []
     for quantity, column in columns:
-        attributes = {"long_name": column.meaning, **_attributes(quantity, column), **place}
+        known = {key: value for key, value in _attributes(quantity, column).items() if len(value)}
+        attributes = {"long_name": column.meaning, **known, **place}
         if column.role in _CELL_METHODS:
             ancillary = [c.name for q, c in columns if q == quantity and c.role not in _CELL_METHODS]
             attributes["ancillary_variables"] = " ".join(ancillary + clock)
@@ -136,7 +137,10 @@ def _attributes(quantity: Quantity, column: Column) -> Attributes:
         "NumPts": {"standard_name": "number_of_observations", "units": "1"},
         "NumTips": {"units": "1", "cell_methods": "time: sum"},
         "ExpUncert": {"units": spread_unit},
-        "StdErMean": {"standard_name": f"{quantity.standard_name} standard_error", "units": spread_unit},
+        "StdErMean": {
+            "standard_name": quantity.standard_name and f"{quantity.standard_name} standard_error",
+            "units": spread_unit,
+        },
         "QM": {"units": "percent"},
     }
     return by_role[column.role]

@@ -1,10 +1,11 @@
 """All that the host tools know of one kind of sensor. docs/adding-a-sensor.md makes a new one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import chain
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from metlogger_host.kit import neon_tables, thresholds
@@ -77,12 +78,12 @@ class SensorKind(ABC, Generic[Keys]):
     # In a sentence, with its article.
     called: ClassVar[str]
     keys_model: ClassVar[type[Mounted]]
-    # In the order of the firmware's product.
-    quantities: ClassVar[tuple[Quantity, ...]]
+    # In the order of the firmware's product. Where the station file describes them, only a sensor has any.
+    quantities: tuple[Quantity, ...] = ()
     # What other sensors may take from it, such as "air temperature".
-    supplies: ClassVar[dict[str, Quantity]] = {}
+    supplies: Mapping[str, Quantity] = MappingProxyType({})
     # Of each second in the journal: a status word and its readings.
-    journal_fields: ClassVar[int] = 2
+    journal_fields: int = 2
     # By the name of each product that it can compile to, if that is not just `type_name` at the usual costs.
     costs: ClassVar[dict[str, Costs]] = {}
     # Its rows hold totals, and it counts the pulses that it rejects.
@@ -232,9 +233,14 @@ class SensorKind(ABC, Generic[Keys]):
         return tuple(quantity for quantity in cls.quantities if quantity.tests)
 
     @classmethod
+    def series_of(cls, product: Settings) -> tuple[Quantity, ...]:
+        """Likewise, of one compiled sensor."""
+        return cls.series(product["kind"])
+
+    @classmethod
     def parts(cls, product: Settings) -> list[Part]:
         """A row's cells, in the order that the product writes them."""
-        return [series_part(quantity) for quantity in cls.series(product["kind"])]
+        return [series_part(quantity) for quantity in cls.series_of(product)]
 
     @classmethod
     def coverage_cells(cls) -> tuple[list[int], int]:
@@ -260,7 +266,7 @@ class SensorKind(ABC, Generic[Keys]):
     @classmethod
     def live_values(cls, product: Settings) -> list[tuple[str, int]]:
         """The name and the decimals of each value that `status` reads. One without a name is not shown."""
-        return [(q.prefix, q.engine_decimals) for q in cls.series(product["kind"]) if not q.derived_from]
+        return [(q.prefix, q.engine_decimals) for q in cls.series_of(product) if not q.derived_from]
 
     @classmethod
     def neon_tables(cls) -> tuple[neon_tables.NeonTable, ...]:
@@ -268,7 +274,7 @@ class SensorKind(ABC, Generic[Keys]):
         name, number = "".join(filter(str.isalnum, cls.type_name)).upper(), neon_tables.UNUSED_NUMBER
         note = f"NEON has no {cls.title()} product: those tables are named {name}, under the unused number DP1.{number}"
         fields = list(chain.from_iterable(map(neon_tables.usual_series, cls.quantities)))
-        return (neon_tables.NeonTable(name, number, cls.quantities, lambda window_min: fields, note=note),)
+        return (neon_tables.NeonTable(name, number, cls.quantities, lambda _: fields, note=note),) if fields else ()
 
     # Traces and the bench
 

@@ -106,16 +106,20 @@ class Quantity:
     most_change_a_minute: float | None = None
     final_flag_ignores_errors: bool = False
     ameriflux: str | None = None
+    # From its unit to that variable's, as a power of ten.
+    ameriflux_exponent: int = 0
     own_spellings: Spellings | None = None
 
     # A total adds up over windows, where a mean is weighted.
     is_total: ClassVar[bool] = False
     # What the report says when a window as a whole fails the range test.
     over_limit_advice: ClassVar[str] = ""
+    # What a total's flag means, if not that the total is above its limit.
+    total_fault: ClassVar[str] = ""
 
     @property
     def is_rain(self) -> bool:
-        return self.is_total
+        return self.is_total and self.unit == "mm" and "precipitation" in self.standard_name
 
     @property
     def inputs(self) -> "tuple[Quantity, ...]":

@@ -23,7 +23,7 @@ _COMMON = {
 
 
 def squared(unit: str) -> str:
-    return f"{unit}^2" if unit.isalpha() or unit == "%" else f"({unit})^2"
+    return unit and (f"{unit}^2" if unit.isalpha() or unit == "%" else f"({unit})^2")
 
 
 def spellings_of(unit: str) -> Spellings:

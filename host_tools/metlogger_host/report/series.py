@@ -15,6 +15,7 @@ from metlogger_host.quantities import (
     column_or_empty,
 )
 from metlogger_host.tables import epoch_s, read_table, sensor_names
+from metlogger_host.tables.own_quantities import possible_quantities
 from metlogger_host.tables.verdict import Judge, Verdict
 from metlogger_host.tables.verdict.outcome import EXCLUDED, FAILED_INPUT, FAILED_MINUTE, NO_VALUE, WILD
 
@@ -84,17 +85,21 @@ class Product:
         return max(self.series.values(), key=lambda series: (len(series) > 0, series.window_min))
 
 
-def read_products(folder: Folder) -> list[Product]:
+def _columns_shown(folder: Folder, sensor_name: str) -> set[str]:
     wanted = {CLOCK_FLAG, "stationFileId"}
-    for quantity in QUANTITIES.values():
+    for quantity in possible_quantities(folder, sensor_name):
         wanted |= {*quantity.value_columns, quantity.uncertainty_column, quantity.flag_column}
         wanted |= {quantity.quality_column(suffix) for suffix in (*quantity.reasons, "BetaQM")}
+    return wanted
+
+
+def read_products(folder: Folder) -> list[Product]:
     products: dict[tuple[str, str], Product] = {}
     judge = Judge(folder)
     for name in sensor_names(folder):
         sensor = folder.station.kinds.get(name)
         for window_min in (w for w in WINDOWS_MIN if folder.table_path(name, w).is_file()):
-            table = read_table(folder, name, window_min, wanted)
+            table = read_table(folder, name, window_min, _columns_shown(folder, name))
             for quantity, verdict in judge.verdicts(name, window_min).items():
                 if sensor and not sensor.expects_values(quantity) and quantity.values(table).isna().all():
                     continue

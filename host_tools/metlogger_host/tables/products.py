@@ -10,16 +10,17 @@ from metlogger_host.quantities import (
     CLOCK_FLAG,
     END,
     ID_COLUMNS,
-    QUANTITIES,
     START,
     STATISTICS,
+    Quantity,
+    attach_own,
+    besides_own,
 )
 from metlogger_host.tables.listing import FolderLike, as_folder, checked_window, sensor_names
+from metlogger_host.tables.own_quantities import own_quantities
 from metlogger_host.tables.reader import read_blocks, read_rows
 from metlogger_host.tables.rows import Rows
 from metlogger_host.tables.stamps import epoch_s, has_year_last, parse_times
-
-_NUMBER_COLUMNS = {CLOCK_FLAG, *(name for quantity in QUANTITIES.values() for name in quantity.columns)}
 
 
 def read_tables(folder: FolderLike, window_min: int = 30) -> dict[str, pd.DataFrame]:
@@ -40,14 +41,18 @@ def read_table_parts(
     folder: FolderLike, sensor_name: str, window_min: int = 30, columns: Collection[str] | None = None
 ) -> Iterator[pd.DataFrame]:
     """`read_table` in little memory: one or more parts, in the file's order, which an edit may have changed."""
-    path = as_folder(folder).table_path(sensor_name, checked_window(window_min))
+    opened = as_folder(folder)
+    path = opened.table_path(sensor_name, checked_window(window_min))
     if not path.is_file():
         raise InputError.at(path, None, f"there is no {window_min}-minute table of a sensor {sensor_name!r}")
     wanted = None if columns is None else {START, END, *columns}
     earlier_s = np.zeros(0, np.int64)
     all_times: list[pd.DatetimeIndex] = []
-    for rows in read_blocks(path, (START, END), ID_COLUMNS, _NUMBER_COLUMNS, wanted):
-        _require_whole_quantities(rows)
+    own_ones = own_quantities(opened, sensor_name)
+    possible = besides_own(own_ones)
+    numbers = {CLOCK_FLAG, *(name for quantity in possible for name in quantity.columns)}
+    for rows in read_blocks(path, (START, END), ID_COLUMNS, numbers, wanted):
+        _require_whole_quantities(rows, possible)
         if not len(earlier_s) and has_year_last(rows, START):
             # Only the whole file may tell whether the day or the month comes first.
             all_times = parse_times(read_rows(path, (START, END), (), (), {START, END}), (START, END))
@@ -63,14 +68,18 @@ def read_table_parts(
         for name in table.columns.intersection(list(ID_COLUMNS)):
             # A spreadsheet drops the leading zeros of an id that happens to be all digits.
             table[name] = table[name].replace({i: i.zfill(8) for i in table[name].unique() if i.isdigit()})
-        yield table
+        yield attach_own(table, own_ones)
 
 
-def _require_whole_quantities(rows: Rows) -> None:
+def _require_whole_quantities(rows: Rows, possible: tuple[Quantity, ...]) -> None:
     present = set(rows.header)
-    quantities = [q for q in QUANTITIES.values() if present & q.columns.keys()]
+    quantities = [q for q in possible if present & q.columns.keys()]
     if not quantities:
-        raise InputError.at(rows.path, rows.header_line, "the header names no quantity that metlogger measures")
+        raise InputError.at(
+            rows.path,
+            rows.header_line,
+            "the header names no quantity that metlogger measures, or that a station file here describes",
+        )
     for quantity in quantities:
         value = next((name for name in quantity.value_columns if name in present), quantity.value_columns[0])
         needed = [value, quantity.uncertainty_column, quantity.flag_column]

@@ -13,7 +13,7 @@ _CLEAR_RAIN_MM = 10
 
 def dry_funnels(products: list[Product]) -> Iterator[Finding]:
     """A blocked funnel passes every test: it just looks like dry weather."""
-    gauges = [product for product in products if product.quantity.is_total and product.is_current]
+    gauges = [product for product in products if product.quantity.is_rain and product.is_current]
     for gauge in gauges:
         own = gauge.coarsest
         wet = np.flatnonzero((own.values > 0) | own.failed("range"))

@@ -9,12 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from metlogger_host.folder import Folder
-from metlogger_host.quantities import QUANTITIES, Quantity, clock_untrusted, quantities_in
+from metlogger_host.quantities import Quantity, clock_untrusted, quantities_in
+from metlogger_host.tables.own_quantities import other_units, possible_quantities
 from metlogger_host.tables.products import read_table_parts
 from metlogger_host.tables.stamps import epoch_s
 from metlogger_host.tables.verdict.jumps import JUMPED, has_steps, jumps_within
 from metlogger_host.tables.verdict.outcome import Mask, Reason
 from metlogger_host.tables.verdict.row_rules import Expected, columns_judged, row_faults
+
+_STATION_ID = "stationFileId"
 
 
 @dataclass
@@ -30,7 +33,10 @@ class Evidence:
 
 
 def read_evidence(folder: Folder, sensor_name: str, window_min: int) -> dict[Quantity, Evidence]:
-    wanted = set().union(*map(columns_judged, QUANTITIES.values()))
+    possible = possible_quantities(folder, sensor_name)
+    wanted = set().union(*map(columns_judged, possible))
+    units = {quantity: other_units(folder, sensor_name, quantity) for quantity in possible}
+    wanted |= {_STATION_ID} if any(units.values()) else set()
     starts_s = []
     pieces: dict[Quantity, dict[Any, list[NDArray[Any]]]] = defaultdict(lambda: defaultdict(list))
     for part in read_table_parts(folder, sensor_name, window_min, wanted):
@@ -39,6 +45,9 @@ def read_evidence(folder: Folder, sensor_name: str, window_min: int) -> dict[Qua
             expected = _expected(folder, sensor_name, window_min, quantity)
             for key, column in _columns(quantity, part, window_min, expected).items():
                 pieces[quantity][key].append(column.to_numpy(copy=True))
+            for station_id, unit in units[quantity].items() if _STATION_ID in part else ():
+                reason = Reason("unit", f"station file {station_id} logged it in {unit or 'no unit'}; reprocess it")
+                pieces[quantity][reason].append((part[_STATION_ID] == station_id).to_numpy())
     order = np.argsort(np.concatenate(starts_s), kind="stable")
     start_s, found = np.concatenate(starts_s)[order], {}
     for quantity, own in pieces.items():

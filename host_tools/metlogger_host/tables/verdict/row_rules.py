@@ -57,7 +57,8 @@ def row_faults(quantity: Quantity, table: pd.DataFrame, expected: Expected) -> F
 
 
 def _total_faults(quantity: Quantity, table: pd.DataFrame) -> Faults:
-    yield OVER_LIMIT, table[quantity.flag_column] == 1
+    flagged = Reason("final flag", quantity.total_fault) if quantity.total_fault else OVER_LIMIT
+    yield flagged, table[quantity.flag_column] == 1
     unwatched = quantity.unwatched(table)
     for suffix, word in quantity.reasons.items():
         if (column := quantity.quality_column(suffix)) in quantity.unwatched_columns:
