@@ -16,6 +16,7 @@ class Conditions:
     # From the standard atmosphere.
     pressure_anomaly_kpa: float
     rain_mm_s: float
+    irradiance_w_m2: float = 0
 
 
 def standard_pressure_kpa(elevation_m: float) -> float:

@@ -49,6 +49,12 @@ class Weather:
         depression_c = max(0.4, (7 + 4 * warmth + self._dryness.step()) * (1 - 0.8 * self._wetness))
         levels = [saturation(t, False)[0] for t in (temperature_c - depression_c, temperature_c)]
         tide_kpa = 0.06 * math.cos(2 * solar_day + 1)
+        # The sun of an equinox at 40 degrees. A thermopile reads a little below zero without it.
+        sunshine = max(0.0, -0.77 * math.cos(solar_day)) ** 1.2 * (1 - 0.85 * self._wetness) * (1 + self._gusts.value)
         return Conditions(
-            temperature_c, 100 * 10 ** (levels[0] - levels[1]), self._pressure.step() + tide_kpa, rain_mm_s
+            temperature_c,
+            100 * 10 ** (levels[0] - levels[1]),
+            self._pressure.step() + tide_kpa,
+            rain_mm_s,
+            irradiance_w_m2=1150 * sunshine - 2,
         )
