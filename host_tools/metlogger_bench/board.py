@@ -64,6 +64,10 @@ class Rig:
     def line_of_bus(self, bus: int) -> SerialLine:
         return self.lines[self._wiring["serial"][bus]["uart"]][0]
 
+    def port_on(self, signal: str, gpio: int) -> "Any":
+        """The serial port whose "rx" or "tx" is wired to this pin."""
+        return next(port for port in self._wiring["serial"] if port[signal] == gpio)
+
     def add_to_adc_bus(self, chip_select: int, chip: "Any") -> None:
         self.spi.setdefault(self._wiring["adc_spi"][0], {})[chip_select] = chip
 
@@ -100,6 +104,8 @@ class Board:
         self.flash_fails = self.running = self.interrupts_off = False
         self.powered = True
         self.uarts: dict[int, Any] = {}
+        self.state_machines: dict[int, Any] = {}
+        self.dma_channels = 0
         self.reset_cause = POWER_ON_RESET
         self.boots = self.watchdog_resets = self.flash_writes_during_replies = 0
         self.torn = {"flash": 0, "card": 0}
@@ -195,7 +201,7 @@ class Board:
         self.release_peripherals()
 
     def release_peripherals(self) -> None:
-        self._pending, self.uarts = [], {}
+        self._pending, self.uarts, self.state_machines, self.dma_channels = [], {}, {}, 0
         for net in self.nets.values():
             net.handler, net.counters = None, []
         for devices in self.rig.spi.values():

@@ -39,3 +39,7 @@ def sleep_ms(duration_ms: int) -> None:
 
 def sleep_us(duration_us: int) -> None:
     timeline.advance(duration_us)
+
+
+def ticks_us() -> int:
+    return (timeline.now_us + 1000 * offset_ms) & 0x3FFFFFFF

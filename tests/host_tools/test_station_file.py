@@ -126,7 +126,7 @@ REFUSED = [
     (PROBE + "tx_pin = 4", "GPIO 4 cannot carry rh (RS-485) TX; use one of 0, 16\n"),
     (BUCKET + "heated = true\nheater_pin = 6", "GPIO 6 cannot carry rain heater current", "use one of 26, 27\n"),
     (PRT + "flow_min_rpm = 300\ntach_pin = 6", "a tach needs an odd GPIO"),
-    (PROBE + BAROMETER + "[rtu]", "only UART 0 and 1; none is left for Modbus RTU"),
+    (PROBE + "uart = 0\n" + BAROMETER + "uart = 1\n[rtu]", "only UART 0 and 1; none is left for Modbus RTU"),
     (BUCKET + "heater_gain = 20\nheater_thresholds_v = [0.1, 0.2, 0.3]", "lower heater_gain"),
 ]
 

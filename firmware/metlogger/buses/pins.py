@@ -6,6 +6,7 @@ from machine import Pin
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from metlogger.layout.station import CardPins, SerialPort, SpiPins
 
@@ -26,18 +27,24 @@ def make_uart(port: "SerialPort") -> "tuple[machine.UART, Pin | None, int]":
     """The UART, its RS-485 direction pin, and the microseconds that a character takes."""
     direction = None if port["direction"] is None else Pin(port["direction"], Pin.OUT, value=0)
     bits, parity, stop = port["framing"]
-    uart = machine.UART(
-        port["uart"],
-        baudrate=port["baud"],
-        bits=bits,
-        parity=parity,
-        stop=stop,
-        tx=Pin(port["tx"]),
-        rx=switch(port["rx"]),
-        rxbuf=512,
-        txbuf=288,
-        timeout=0,
-    )
+    uart: Any
+    if "pio" in port:
+        from metlogger.buses.pio_uart import PioUart
+
+        uart = PioUart(port)
+    else:
+        uart = machine.UART(
+            port["uart"],
+            baudrate=port["baud"],
+            bits=bits,
+            parity=parity,
+            stop=stop,
+            tx=Pin(port["tx"]),
+            rx=switch(port["rx"]),
+            rxbuf=512,
+            txbuf=288,
+            timeout=0,
+        )
     return uart, direction, (1 + bits + stop + (parity is not None)) * 1000000 // port["baud"] + 1
 
 

@@ -49,6 +49,8 @@ class SerialPort(TypedDict):
     rx: int
     # RS-485's DE and /RE.
     direction: int | None
+    # On an rp2 with no UART left: the state machines that receive and transmit. Without the second, `tx` is None.
+    pio: NotRequired[list[int | None]]
 
 
 class RtuSettings(SerialPort):

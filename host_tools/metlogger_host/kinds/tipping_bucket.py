@@ -31,7 +31,7 @@ from metlogger_host.kit.neon_files import (
 )
 from metlogger_host.kit.neon_tables import NeonTable
 from metlogger_host.kit.payloads import Input, contact_action, scaled_number
-from metlogger_host.kit.pins import Pins
+from metlogger_host.kit.pins import Pins, PioProgram
 from metlogger_host.kit.quantity import STATISTICS, Column, Quantity
 from metlogger_host.kit.simulation import (
     HEATER_FAULT,
@@ -261,7 +261,8 @@ class BucketKind(SensorKind[Bucket]):
 
     def wire(self, pins: Pins) -> None:
         keys, gain = self.keys, heater_gain(self.keys)
-        pins.settings.update(heater=None, counter=pins.counter(), heater_gain_milli=round(gain * 1000))
+        program = PioProgram("tips, normally closed", 15) if keys.normally_closed else PioProgram("tips", 14)
+        pins.settings.update(heater=None, counter=pins.counter(program), heater_gain_milli=round(gain * 1000))
         if keys.normally_closed:
             pins.settings["normally_closed"] = True
         pins.digital("pin", "reed switch" + ", normally closed" * keys.normally_closed, "pin")

@@ -11,6 +11,7 @@ from metlogger.sensors.vaisala import form, line
 from metlogger.sensors.vaisala.form_syntax import compile_form
 from metlogger_bench.devices.rendering import Renderer
 from metlogger_bench.devices.vaisala import MODES
+from metlogger_host.kit.keys import Problems
 from metlogger_host.kit.kind import SettingError, Settings
 from metlogger_host.kit.payloads import LONGEST_READING_BYTES, Input, escape, reading_action, word_of
 from metlogger_host.kit.serial_kind import SerialKeys, SerialKind
@@ -19,6 +20,8 @@ from metlogger_host.kit.simulation import SAMPLE_FAULTS, Events, SensorFault, Si
 if TYPE_CHECKING:
     import serial
 
+_POLL_CHARACTERS = 60
+_POLLING_MS_A_SECOND = 620
 _BUS_MS_A_SECOND = 985
 # A prompt probe's reply delay, and the logger's time to notice the end of the line.
 _TURNAROUND_MS = 25
@@ -99,6 +102,12 @@ class VaisalaKind(SerialKind[SerialKeys]):
             "temperature": 0,
             "dew_heater": None,
         }
+
+    @classmethod
+    def bus_problems(cls, members: list[Any]) -> Problems:
+        poll_ms = _POLL_CHARACTERS * 10_000 / members[0].keys.baud + 30
+        if sum(poll_ms / min(3, sensor.keys.period_s) for sensor in members) > _POLLING_MS_A_SECOND:
+            yield members[0].place(), "the polls on this bus do not fit into a second; raise baud or period_s"
 
     @classmethod
     def bus_cautions(cls, port: Settings, members: list[dict[str, Any]]) -> Iterator[str]:

@@ -1,6 +1,13 @@
 """What a kind asks of the board's pins."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+
+class PioProgram(NamedTuple):
+    """The state machines of a block share one copy of each program."""
+
+    name: str
+    instructions: int
 
 
 class Pins(Protocol):
@@ -18,8 +25,8 @@ class Pins(Protocol):
     def tach(self, signal: str, *keys: str) -> None:
         """Pulses too quick for an interrupt. Sets `tach` and `counter`."""
 
-    def counter(self) -> int:
-        """The number of a free hardware counter."""
+    def counter(self, program: PioProgram | None = None) -> int:
+        """The number of a free hardware counter, which on an rp2 is a state machine that runs `program`."""
 
     def conflict(self, cause: str, *keys: str) -> None:
         """Refuse the station, on the bench too."""

@@ -18,6 +18,8 @@ from metlogger_host.station.loading import station_error
 _BASE_BYTES = 75_900
 _SERIAL_CODE_BYTES = 9000
 _BYTES_A_PORT = 2500
+_PIO_CODE_BYTES = 5000
+_MORE_BYTES_A_PIO_PORT = 2300
 _LIGHT_SLEEP_BYTES = 1500
 _BYTES_A_SENSOR = 3650
 _BYTES_A_CHANNEL = 1900
@@ -45,6 +47,8 @@ def heap_bytes(compiled: Compiled) -> int:
     list(engine.allocate())
     ports = len(settings["board"]["serial"]) + bool(settings["rtu"])
     total = _BASE_BYTES + _SERIAL_CODE_BYTES * bool(settings["board"]["serial"]) + _BYTES_A_PORT * ports
+    pio_ports = sum("pio" in port for port in settings["board"]["serial"])
+    total += _PIO_CODE_BYTES * bool(pio_ports) + _MORE_BYTES_A_PIO_PORT * pio_ports
     total += _LIGHT_SLEEP_BYTES * ("usb_sense" in settings["board"].get("sleep", ()))
     total += sum({sensor["product"]["kind"]: _costs(sensor).code_bytes for sensor in settings["sensors"]}.values())
     windows: set[int] = set()  # channels share one of each size

@@ -6,14 +6,20 @@ from typing import Any
 from metlogger.layout.station import AnalogInput, CardPins, Framing, I2cPins, SpiPins
 from metlogger_host.kit.keys import Place
 from metlogger_host.kit.kind import SensorKind
-from metlogger_host.kit.serial_kind import SerialKind, SerialSensor
+from metlogger_host.kit.pins import PioProgram
+from metlogger_host.kit.serial_kind import SerialKind, SerialPortKeys
 from metlogger_host.moved import keep_moved_names
 from metlogger_host.station.model import Rtu, Station
 from metlogger_host.station.profiles import Profile
 from metlogger_host.station.serial_lines import overloaded_bus, serial_sensors
+from metlogger_host.station.state_machines import RECEIVER, TRANSMITTER, StateMachines
 
 # The bench takes a station that has run out of real pins, on these.
 _FIRST_VIRTUAL_GPIO = 256
+# Ports that have no UART are numbered from here.
+_FIRST_EXTRA_PORT = 16
+# What is taken of a block by a counter that does not name its program.
+_UNNAMED_PROGRAM = PioProgram("unnamed", 29)
 _BOARD: Place = ("station", "board")
 _LOW_VOLTAGE = "which is 1.8 V on some modules"
 
@@ -36,6 +42,10 @@ def _framing(text: str) -> list[int | None]:
     return list(Framing(bits=int(text[0]), parity={"n": None, "e": 0, "o": 1}[text[1]], stop=int(text[2])))
 
 
+def _port(bus: int, keys: SerialPortKeys | Rtu) -> dict[str, Any]:
+    return {"uart": bus, "baud": keys.baud, "framing": _framing(keys.framing), "direction": None}
+
+
 class _Planner:
     def __init__(self, station: Station, profile: Profile) -> None:
         self.station, self.profile = station, profile
@@ -44,6 +54,10 @@ class _Planner:
         self.wanted: list[tuple[dict[str, Any], str, str, Place, list[int] | None]] = []
         self.counters = 0
         self.tach_slices: dict[int, str] = {}
+        self.tach_places: dict[str, Place] = {}
+        self.machines = StateMachines(profile.tip_counters)
+        # Ports for which no UART is left, each with its first sensor and its label.
+        self.pio_ports: list[tuple[dict[str, Any], SerialKind[Any], str]] = []
 
     def claim(self, gpio: int, signal: str, place: Place, able: list[int] | None = None) -> int:
         wiring = self.wiring
@@ -132,15 +146,12 @@ class _Planner:
             gpio = self.claim(supply.pin, f"the supply through 1:{supply.ratio:g}", _BOARD, profile.analog)
             board["supply"] = list(AnalogInput(gpio=gpio, gain_milli=round(1000 / supply.ratio), samples=4))
 
-    def uart(self, keys: SerialSensor | Rtu, label: str, place: Place, default_bus: int, rs485: bool) -> dict[str, Any]:
+    def uart(
+        self, keys: SerialPortKeys | Rtu, label: str, place: Place, default_bus: int, rs485: bool
+    ) -> dict[str, Any]:
         known = {uart.bus: uart for uart in self.profile.uarts}
         bus = default_bus if keys.uart is None else keys.uart
-        port: dict[str, Any] = {
-            "uart": bus,
-            "baud": keys.baud,
-            "framing": _framing(keys.framing),
-            "direction": None,
-        }
+        port = _port(bus, keys)
         if bus not in known:
             has = f"only UART {' and '.join(map(str, known))}" if known else "no UART"
             advice = f"none is left for {label}; drop a port" if keys.uart is None else "change uart"
@@ -168,15 +179,23 @@ class _Planner:
             unless_given = type(sensor) if sensor.rs485 else sensor.name
             groups.setdefault(unless_given if sensor.keys.uart is None else sensor.keys.uart, []).append(sensor)
         taken = {*groups, station.rtu.uart if station.rtu else None}
-        free = [bus for bus in [*(uart.bus for uart in self.profile.uarts), *range(16, 48)] if bus not in taken]
+        free = [uart.bus for uart in self.profile.uarts if uart.bus not in taken]
+        in_pio = self.left_to_pio([members[0] for members in groups.values()], len(free))
+        free += range(_FIRST_EXTRA_PORT + len(in_pio), 3 * _FIRST_EXTRA_PORT)
         for members in groups.values():
             name, first, rs485 = members[0].name, members[0].keys, members[0].rs485
-            buses = [uart.bus for uart in self.profile.uarts if (uart.direction is not None) == rs485]
-            bus = min(free, key=lambda bus: bus not in buses)
-            if first.uart is None:
-                free.remove(bus)
-            label = f"{', '.join(member.name for member in members)} ({'RS-485' if rs485 else 'RS-232'})"
-            wiring.board["serial"].append(self.uart(first, label, ("sensors", name), bus, rs485))
+            line_name = members[0].line_name or ("RS-485" if rs485 else "RS-232")
+            label = f"{', '.join(member.name for member in members)} ({line_name})"
+            if name in in_pio:
+                port = _port(_FIRST_EXTRA_PORT + in_pio.index(name), first)
+                self.pio_ports.append((port, members[0], label))
+            else:
+                buses = [uart.bus for uart in self.profile.uarts if (uart.direction is not None) == rs485]
+                bus = min(free, key=lambda bus: (bus >= _FIRST_EXTRA_PORT, bus not in buses))
+                if first.uart is None:
+                    free.remove(bus)
+                port = self.uart(first, label, ("sensors", name), bus, rs485)
+            wiring.board["serial"].append(port)
             for member in members:
                 wiring.sensors[member.name]["bus"] = len(wiring.board["serial"]) - 1
             self.check_shared_bus(members)
@@ -186,17 +205,45 @@ class _Planner:
             wiring.rtu = self.uart(station.rtu, "Modbus RTU", ("rtu",), free[0], True)
             wiring.rtu.update(address=station.rtu.address, allow_set_clock=station.rtu.allow_set_clock)
 
+    def left_to_pio(self, firsts: list[SerialKind[Any]], uarts: int) -> list[str]:
+        """Of each port's first sensor. The RTU port must wake the loop, which only a UART can."""
+        if self.profile.port != "rp2":
+            return []
+        uarts -= bool(self.station.rtu and self.station.rtu.uart is None)
+        wanting = [sensor for sensor in firsts if sensor.keys.uart is None]
+        wanting.sort(key=lambda sensor: (sensor.is_only_heard, sensor.index))
+        return [sensor.name for sensor in wanting[max(0, uarts) :]]
+
+    def wire_pio_ports(self) -> None:
+        """Last, so that one more port moves no other signal."""
+        for port, sensor, label in self.pio_ports:
+            signals = {"rx": "RX"} if sensor.is_only_heard else {"tx": "TX", "rx": "RX"}
+            port["tx"] = None
+            for key, signal in (signals | ({"direction": "DE and /RE"} if sensor.rs485 else {})).items():
+                given = getattr(sensor.keys, f"{key}_pin", None)
+                self.request(port, key, given, f"{label} {signal}, by PIO", sensor.place(f"{key}_pin"))
+            receiver = self.machines.take(RECEIVER)
+            transmitter = None if sensor.is_only_heard else self.machines.take(TRANSMITTER)
+            if receiver is None or (transmitter is None and not sensor.is_only_heard):
+                cause = (
+                    f"a {self.profile.title} has no UART and too little PIO left for {label}; drop a port or a counter"
+                )
+                self.wiring.problems.append((sensor.place(), cause))
+                # The bench gives it a UART.
+                port["tx"] = _FIRST_VIRTUAL_GPIO * 2 + 2 * port["uart"]
+            else:
+                port["pio"] = [receiver, transmitter]
+
     def check_shared_bus(self, members: list[SerialKind[Any]]) -> None:
         first_name, first = members[0].name, members[0].keys
-        addresses = [member.keys.address for member in members]
         for member in members if len(members) > 1 else []:
             sensor, cause = member.keys, None
             if not member.rs485:
                 cause = f"{member.called} needs a UART of its own"
             elif type(member) is not type(members[0]):
                 cause = f"{member.called} cannot share a bus with {members[0].called}"
-            elif sensor.address is None or addresses.count(sensor.address) > 1:
-                cause = "probes that share a bus each need an address of their own"
+            elif problem := member.sharing_problem(members):
+                cause = problem
             elif (sensor.baud, sensor.framing) != (first.baud, first.framing):
                 cause = f"baud and framing must be those of {first_name}, whose bus it shares"
             elif any(
@@ -207,7 +254,8 @@ class _Planner:
                 self.wiring.conflicts.append((member.place(), cause))
         self.wiring.problems += overloaded_bus(members)
 
-    def counter(self, place: Place) -> int:
+    def counter(self, place: Place, program: PioProgram) -> int:
+        self.machines.programs[self.counters] = program
         self.counters += 1
         if self.counters > self.profile.tip_counters:
             cause = f"a {self.profile.title} has only {self.profile.tip_counters} pulse counters; drop an input"
@@ -220,7 +268,7 @@ class _Planner:
                 other = self.tach_slices.setdefault(pins["tach"] // 2 % 8, name)
                 if other != name or pins["tach"] % 2 == 0:
                     cause = "a tach needs an odd GPIO that is not 16 away from another tach's"
-                    self.wiring.conflicts.append((("sensors", name, "tach_pin"), cause))
+                    self.wiring.conflicts.append((self.tach_places[name], cause))
 
 
 class _SensorPins:
@@ -245,11 +293,12 @@ class _SensorPins:
     def tach(self, signal: str, *keys: str) -> None:
         profile = self._planner.profile
         self._request("tach", signal, keys, profile.tach)
+        self._planner.tach_places[self._sensor.name] = self._sensor.place(*keys)
         # An rp2 counts in the pin's own PWM slice.
         self.settings["counter"] = 0 if profile.port == "rp2" else self.counter()
 
-    def counter(self) -> int:
-        return self._planner.counter(self._sensor.place())
+    def counter(self, program: PioProgram | None = None) -> int:
+        return self._planner.counter(self._sensor.place(), program or _UNNAMED_PROGRAM)
 
     def conflict(self, cause: str, *keys: str) -> None:
         self._planner.wiring.conflicts.append((self._sensor.place(*keys), cause))
@@ -262,6 +311,7 @@ def plan_wiring(station: Station, profile: Profile) -> Wiring:
     planner.serial_ports()
     for sensor in station.kinds.values():
         sensor.wire(_SensorPins(planner, sensor))
+    planner.wire_pio_ports()
     planner.hand_out()
     planner.check_tach_slices()
     return planner.wiring

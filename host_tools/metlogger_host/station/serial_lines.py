@@ -7,18 +7,13 @@ from metlogger_host.kit.keys import Problems
 from metlogger_host.kit.serial_kind import SerialKind
 from metlogger_host.station.model import Station
 
-_POLL_CHARACTERS = 60
-_POLLING_MS_A_SECOND = 620
-
 
 def serial_sensors(station: Station) -> list[SerialKind[Any]]:
     return [sensor for sensor in station.kinds.values() if isinstance(sensor, SerialKind)]
 
 
 def overloaded_bus(members: list[SerialKind[Any]]) -> Problems:
-    poll_ms = _POLL_CHARACTERS * 10_000 / members[0].keys.baud + 30
-    if sum(poll_ms / min(3, sensor.keys.period_s) for sensor in members) > _POLLING_MS_A_SECOND:
-        yield members[0].place(), "the polls on this bus do not fit into a second; raise baud or period_s"
+    return members[0].bus_problems([member for member in members if type(member) is type(members[0])])
 
 
 def line_cautions(station: Station, settings: dict[str, Any]) -> Iterator[str]:

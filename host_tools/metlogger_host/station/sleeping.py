@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from metlogger_host.kit.serial_kind import SerialKind
 from metlogger_host.station.model import Station
+from metlogger_host.station.pins import plan_wiring
 from metlogger_host.station.profiles import Profile
 
 State = Literal["running", "idle", "gated", "light"]
@@ -39,7 +40,10 @@ def _obstacles(station: Station, profile: Profile) -> Iterator[str]:
 
 def plan_sleep(station: Station, profile: Profile) -> Sleep:
     obstacles = list(_obstacles(station, profile))
-    can_gate = (profile.port, profile.chip.upper()) == ("rp2", "RP2040")
+    # Gating stops DMA too.
+    needs_dma = any("pio" in port for port in plan_wiring(station, profile).board["serial"])
+    obstacles += ["a serial port in PIO needs its clocks"] * needs_dma
+    can_gate = (profile.port, profile.chip.upper()) == ("rp2", "RP2040") and not needs_dma
     deepest: State = "light" if not obstacles else "gated" if can_gate else "idle"
     return Sleep(deepest, deepest if station.power.sleep == "deepest" else "idle", obstacles)
 

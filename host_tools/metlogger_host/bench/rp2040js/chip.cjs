@@ -7,7 +7,7 @@
 
 const fs = require('fs');
 const { Processor } = require('./processor.cjs');
-const { after, wireUart, wireSpi, wireI2c, clockPio, wireUsb, wireTachometer } = require('./peripherals.cjs');
+const { after, wireUart, wireSpi, wireI2c, clockPio, wirePioPort, wireUsb, wireTachometer } = require('./peripherals.cjs');
 
 const setup = JSON.parse(fs.readFileSync(process.argv[2], 'utf8'));
 const { RP2040, USBCDC, FIFO, GPIOPinState } = require(setup.rp2040js);
@@ -141,6 +141,9 @@ class Life {
     chip.spi.forEach((spi, number) => wireSpi(chip, spi, SPI_DATA[number], (data) => this.exchange(number, data)));
     wireI2c(chip, chip.i2c[setup.i2c], (address) => this.ask('latch', address), (data) => this.ask('store', hex(data)));
     chip.pio.forEach((pio) => clockPio(chip, pio, FIFO));
+    for (const port of setup.pio_ports) {
+      receivers[port.uart] = wirePioPort(chip, port, (data, baud) => this.ask('uart', port.uart, hex(data), baud));
+    }
     const type = wireUsb(chip, USBCDC, (data) => this.tell('usb', hex(data)));
     const tachometers = chip.gpio.map((pin) => wireTachometer(chip, pin));
     this.commands = {

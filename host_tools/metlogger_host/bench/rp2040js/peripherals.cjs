@@ -8,6 +8,7 @@ const UART_LEVELS = [4, 8, 16, 24, 28];
 const GATHER_NANOS = 100e3;
 const DMA_INCREMENTS_READ = 16;
 const JOIN_RX = 1 << 31;
+const PIO_TX_QUEUE = 0x50200010;
 
 function after(clock, nanos, action) {
   clock.createAlarm(action).schedule(Math.max(0, nanos));
@@ -142,15 +143,17 @@ function clockPio(chip, pio, FIFO) {
       due = machine.enabled && !machine.waiting;
       if (due) step.schedule((machine.cycles - before) * cycleNanos());
     });
-    const wake = () => {
+    const wake = (delayCycles = 0) => {
       if (due || !machine.enabled || machine.waiting) return;
       due = true;
       // A wait ends on the next edge of the machine's clock, and takes that cycle.
-      step.schedule(2 * cycleNanos() - (chip.clock.nanos % cycleNanos()));
+      step.schedule((2 + delayCycles) * cycleNanos() - (chip.clock.nanos % cycleNanos()));
     };
     machine.checkWait = () => {
+      const before = machine.cycles;
       checkWait();
-      wake();
+      pio.checkChangedPins();
+      wake(machine.cycles - before);
     };
     machine.writeUint32 = (offset, value) => {
       const before = machine.shiftCtrl;
@@ -162,6 +165,64 @@ function clockPio(chip, pio, FIFO) {
   pio.run = () => {
     pio.stopped = true;
     wakers.forEach((wake) => wake());
+  };
+}
+
+// A serial line on plain pins, bit by bit. Returns a function that takes bytes for the board as the first starts.
+// The bench must hear of bytes as they start, so they are read where DMA will find them, and then held against the pin.
+function wirePioPort(chip, { rx, tx, baud, framing: [bits, parity, stop], pio: [, transmitter] }, send) {
+  const { clock } = chip;
+  const levelsOf = (byte) => {
+    const data = Array.from({ length: bits }, (_, bit) => (byte >> bit) & 1);
+    const check = parity === null ? [] : [data.reduce((sum, bit) => sum ^ bit, parity)];
+    return [0, ...data, ...check, ...Array(stop).fill(1)];
+  };
+  if (transmitter !== null) {
+    const machine = chip.pio[transmitter >> 2].machines[transmitter & 3];
+    const queue = PIO_TX_QUEUE + (transmitter >> 2) * 0x100000 + 4 * (transmitter & 3);
+    const expected = [];
+    let firstDivider = 0, bitNanos = 0, isReading = false;
+    const divider = () => machine.clockDivInt + machine.clockDivFrac / 256, write = machine.writeUint32;
+    machine.writeUint32 = (offset, value) => {
+      write(offset, value);
+      // The first speed that it is given must be the port's.
+      if (divider() > 1) firstDivider ||= divider();
+    };
+    for (const channel of chip.dma.channels) {
+      const start = channel.start.bind(channel);
+      channel.start = () => {
+        start();
+        if (channel.writeAddr !== queue) return;
+        const data = Array.from({ length: channel.transCount }, (_, index) => chip.readUint16(channel.readAddr + 2 * index))
+          .map((word) => (word >> 1) & ((1 << bits) - 1));
+        const rate = baud * +(firstDivider / divider()).toPrecision(3);
+        bitNanos = 1e9 / rate;
+        expected.push(...data);
+        after(clock, 0, () => send(data, rate));
+      };
+    }
+    chip.gpio[tx].addListener(() => {
+      if (isReading || !chip.gpio[tx].outputEnable || chip.gpio[tx].outputValue) return;
+      if (!expected.length) throw new Error(`GPIO ${tx} sent a start bit unasked`);
+      isReading = true;
+      levelsOf(expected.shift()).forEach((level, index, all) =>
+        after(clock, (index + 0.5) * bitNanos, () => {
+          if (+chip.gpio[tx].outputValue !== level) throw new Error(`GPIO ${tx} sent a wrong bit ${index}`);
+          isReading = index < all.length - 1;
+        }));
+    });
+  }
+  chip.gpio[rx].setInputValue(true);
+  const coming = [];
+  let freeAt = 0;
+  const next = clock.createAlarm(() => {
+    chip.gpio[rx].setInputValue(!!coming.shift());
+    freeAt = clock.nanos + 1e9 / baud;
+    if (coming.length) next.schedule(1e9 / baud);
+  });
+  return (data) => {
+    if (!coming.length && data.length) next.schedule(Math.max(0, freeAt - clock.nanos));
+    for (const byte of data) coming.push(...levelsOf(byte));
   };
 }
 
@@ -202,4 +263,4 @@ function wireTachometer(chip, pin) {
   };
 }
 
-module.exports = { after, wireUart, wireSpi, wireI2c, clockPio, wireUsb, wireTachometer };
+module.exports = { after, wireUart, wireSpi, wireI2c, clockPio, wirePioPort, wireUsb, wireTachometer };

@@ -99,7 +99,14 @@ class Pico(ServedConsole):
         outputs = [(gpio, 1) for gpio in (scl, *chip_selects[0], *chip_selects[1])]
         outputs += [(direction, 0) for _, direction in rig.lines.values() if direction is not None]
         character_us = {number: line.character_us for number, (line, _) in rig.lines.items()}
-        return {"outputs": outputs, "character_us": character_us, "i2c": bus, "chip_selects": chip_selects}
+        pio_ports = [port for port in scenario["board"]["serial"] if "pio" in port]
+        return {
+            "outputs": outputs,
+            "character_us": character_us,
+            "i2c": bus,
+            "chip_selects": chip_selects,
+            "pio_ports": pio_ports,
+        }
 
     def _command(self, *words: Any) -> None:
         self._commands.append([self.time.now_us, *words])
@@ -107,9 +114,12 @@ class Pico(ServedConsole):
     def _receive(self, number: int, start_us: int, data: bytes) -> None:
         self._commands.append([start_us, "uart", number, data.hex()])
 
-    def _transmit(self, number: int, data: str) -> None:
+    def _transmit(self, number: int, data: str, baud: float = 0) -> None:
         if number in self.board.rig.lines:
-            self.board.rig.lines[number][0].from_board(bytes.fromhex(data))
+            line = self.board.rig.lines[number][0]
+            if baud and hasattr(line, "set_baud"):
+                line.set_baud(round(baud))
+            line.from_board(bytes.fromhex(data))
 
     def _exchange(self, bus: int, mode: int, sent: str) -> str:
         """The bytes that come back, and any after them that are already certain, which saves the chip a turn."""
