@@ -25,6 +25,7 @@ VERBS = {
     "clock": "compare a logger's clock with this computer's, or set it",
     "pull": "collect data from a running logger or its card",
     "reprocess": "make the tables again from the raw journal",
+    "summary": "write daily or monthly means, extremes and totals",
     "report": "write one self-contained HTML page",
     "export": "write NEON, TOA5, AmeriFlux or netCDF files",
     "debias": "correct SNOTEL air temperatures",

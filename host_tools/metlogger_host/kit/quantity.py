@@ -112,6 +112,8 @@ class Quantity:
 
     # A total adds up over windows, where a mean is weighted.
     is_total: ClassVar[bool] = False
+    # How `summary` makes a day of any other: "mean", "direction" or "maximum".
+    combines: ClassVar[str] = "mean"
     # What the report says when a window as a whole fails the range test.
     over_limit_advice: ClassVar[str] = ""
     # What a total's flag means, if not that the total is above its limit.
