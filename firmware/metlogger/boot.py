@@ -128,6 +128,16 @@ def _start_clock(logger: Logger, installed_s: int) -> None:
         events.add("outage", -1, "%d days without rows" % ((clock.time_s - last_s) // 86400))
 
 
+def _add_uplink(logger: Logger, radio: bytes, port: str) -> None:
+    """A MicroPython that was built without a network must still log."""
+    try:
+        from metlogger.uplink.link import Uplink
+
+        logger.uplink = Uplink(radio, logger.scan, logger.view, logger.ports.wait, port)
+    except (ImportError, MemoryError) as error:
+        logger.scan.second.events.add("task_error", -1, repr(error))
+
+
 def _forget_boot_code() -> None:
     """Nothing needs it again, and its heap is worth having."""
     modules = sys.modules
@@ -154,7 +164,7 @@ def build(folder: str, fell_back: bool) -> Logger:
     settings, new_file, path = _choose_station_file(store, events, folder + "station.bin")
     gc.collect()
     logger = _wire(store, events, settings, path, firmware_id)
-    station_id = settings["station_id"]
+    station_id, port = settings["station_id"], settings["board"]["port"]
     settings.clear()  # type: ignore[attr-defined]
     gc.collect()
     _, _, cause = logger.view.restarts = restarts.count_this_one()
@@ -170,6 +180,10 @@ def build(folder: str, fell_back: bool) -> Logger:
         for _ in station_file.store_copy(store, new_file):
             begin_step()
     store.station_id = station_id
+    radio = station_file.read_installed(folder + "radio.json")
+    if radio:
+        begin_step()
+        _add_uplink(logger, radio, port)
     begin_step()
     _start_clock(logger, installed_s)
     # A start that seems further off than this is the clock's fault, and no reason to record nothing.

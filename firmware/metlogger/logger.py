@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from metlogger.service.ports import Ports
     from metlogger.status import Status
     from metlogger.supervisor import Supervisor
+    from metlogger.uplink.link import Uplink
 
 _FIRST_STATUS_AFTER_S = const(90)
 
@@ -38,13 +39,16 @@ class Logger:
         self.scan, self.processor, self.store, self.ports = scan, processor, status.store, ports
         self.view, self._loop, self.supervisor, self.stop_switch = status, loop, supervisor, stop_switch
         self._hour: int | None = None
+        self.uplink: Uplink | None = None
 
     def run(self) -> None:
         loop, supervisor = self._loop, self.supervisor
         loop.jobs = [supervisor.supervised(job) for job in (self.store.run, self.processor.run, self.ports.run)]
+        if self.uplink:
+            loop.jobs.append(supervisor.supervised(self.uplink.run))
         try:
             if self.stop_switch():
-                loop.sample(self._after_scan, self._tidy, self.ports.wait)
+                loop.sample(self._after_scan, self._tidy, (self.uplink or self.ports).wait)
                 loop.keep_sampling()  # the status collects garbage, so an RS-485 driver must be off first
                 self._post_status()
                 self.scan.second.events.add("stop")
@@ -52,7 +56,7 @@ class Logger:
             self.store.post(
                 frames.RAW, frames.STOP, journal.stop_payload(self.scan.clock.time_s), self.store.station_number
             )
-            self._finish_jobs()
+            self._finish_jobs(self.uplink)
         except KeyboardInterrupt:
             # Unless a tool takes over feeding it, the watchdog restarts the logger, which then recovers.
             self._save_journal()
@@ -75,7 +79,7 @@ class Logger:
         """The next boot makes the pending rows from it."""
         self._loop.stop_sampling()
         self._loop.jobs = [self.store.run()]
-        self._finish_jobs()
+        self._finish_jobs(None)
         restarts.leave_note(restarts.EXPECTED)
 
     def _after_scan(self) -> bool:
@@ -102,13 +106,15 @@ class Logger:
     def _post_status(self) -> None:
         self.store.post_event(frames.STATUS, status_payload(self.view.health(), self.scan.sensors))
 
-    def _finish_jobs(self) -> None:
+    def _finish_jobs(self, uplink: "Uplink | None") -> None:
         store = self.store
         for _ in range(2):
             self.supervisor.begin_step()
             while self._loop.work():
                 self.supervisor.begin_step()
             store.flush_wanted = True
+        if uplink:
+            uplink.finish(self._loop.work, self.supervisor.begin_step, self.stop_switch)
         if store.card and store.card_ok():
             store.card.unmount(card.ABSENT)
         store.card = None

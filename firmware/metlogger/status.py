@@ -25,6 +25,8 @@ class Status:
         # Boot fills these in. `restarts` is their count, the watchdog's share and the last one's cause.
         self.name, self.restarts = "", (0, 0, 0)
         self.supply_mv: Callable[[], int] | None = None
+        # How the radio is doing, if there is one.
+        self.telemetry = ""
 
     def identity(self) -> registers.Identity:
         store = self.store

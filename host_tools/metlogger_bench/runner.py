@@ -4,9 +4,18 @@ import gc
 import json
 import sys
 
-from metlogger_bench import stand_in_console, stand_in_machine, stand_in_rp2, stand_in_time
+from metlogger_bench import (
+    stand_in_console,
+    stand_in_machine,
+    stand_in_network,
+    stand_in_rp2,
+    stand_in_socket,
+    stand_in_time,
+    stand_in_tls,
+)
 from metlogger_bench.board import Board
-from metlogger_bench.inputs import Inputs
+from metlogger_bench.radio import Radio
+from metlogger_bench.radio_inputs import InputsWithRadio
 from metlogger_bench.timeline import PowerCut, Reset, Timeline
 from metlogger_bench.visits import Visits
 
@@ -59,7 +68,8 @@ class Runner:
         for name, content in installed.items():
             with open("/" + name, "wb") as copy:
                 copy.write(content)
-        self.inputs = Inputs(board, scenario, feed, self.files, self.console)
+        self.radio = stand_in_network.radio = Radio(board)
+        self.inputs = InputsWithRadio(board, scenario, feed, self.files, self.console)
         if "visits" in board.options:
             Visits(board, self.files, folder, installed)
         self.path = [self.files.host_prefix + entry for entry in sys.path if entry.startswith(folder)]
@@ -100,6 +110,8 @@ class Runner:
             modules["gc"] = Overlay(gc, mem_free=lambda: -1, collect=lambda: None)
         modules["machine"], modules["rp2"], modules["vfs"] = machine, stand_in_rp2, self.files.vfs
         modules["time"], modules["select"] = stand_in_time, stand_in_console
+        modules["network"], modules["socket"], modules["tls"] = stand_in_network, stand_in_socket, stand_in_tls
+        modules["_thread"], machine.RTC = stand_in_network.SecondCore(), stand_in_network.RTC
         modules["os"] = Overlay(self.files.os, urandom=lambda count: bytes(board.random(256) for _ in range(count)))
         modules["sys"] = Overlay(sys, stdin=console, stdout=console)
 
@@ -117,6 +129,7 @@ class Runner:
         board = self.board
         gc.collect()  # the finalisers of the last boot's files run while their devices are dead
         board.start()
+        self.radio.start()
         self.console.received = b""
         if board.port == "esp32" and ON_MICROPYTHON:
             sys.modules["flashbdev"] = Overlay(None, bdev=board.flash)  # type: ignore[assignment]
@@ -173,6 +186,7 @@ class Runner:
             "form_writes": sum(getattr(sensor, "form_writes", 0) for sensor in board.rig.sensors),
             "card_writes": board.rig.card.writes,
             "outputs": self.outputs,
+            "radio": self.radio.observed(),
             "power": board.power.observed(),
             "console": "".join(self.console_output),
         }

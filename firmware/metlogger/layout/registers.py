@@ -32,6 +32,9 @@ NAME_BYTES = 128
 STATUS = 0x0100
 CLOCK = 0x0200
 Time = namedtuple("Time", ["unix_s", "millisecond", "state"])
+# Text, on a logger with a radio only: "ok", or why its collector lacks something.
+TELEMETRY = 0x0300
+TELEMETRY_BYTES = 64
 
 SENSORS = 0x1000
 SENSOR_STRIDE = 0x0800

@@ -19,6 +19,11 @@ STATE = "state"
 WANT = "want"
 DATA = "data"
 LATEST = "latest"
+# Not a message: the note on flash that says why a stop ended before the collector had everything.
+UNSENT_NOTE = "unsent"
+# Nor are these: the service port's words for a link that has no trouble to name.
+STARTING = "starting"
+OK = "ok"
 
 MOST_SPANS = 16
 MOST_NUMBERS_A_SPAN = 256

@@ -67,6 +67,8 @@ def _text(text: str, size: int) -> bytes:
 
 
 def _logger_block(station: "Status", address: int) -> tuple[int, bytes]:
+    if address >= registers.TELEMETRY and station.telemetry:
+        return registers.TELEMETRY, _text(station.telemetry, registers.TELEMETRY_BYTES)
     if address >= registers.CLOCK:
         return registers.CLOCK, _packed(station.now())
     if address >= registers.STATUS:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from metlogger_host.bench.broker import why_unsent
 from metlogger_host.bench.interpreter import find_interpreter
 from metlogger_host.bench.rp2040js import run as real_image
 from metlogger_host.bench.rp2040js.tools import FILESYSTEM_BYTES, RP2040JS_VERSION, find_tools, read_program
@@ -64,6 +65,7 @@ def replay(trace: Path, compiled: Compiled, out: Path, settings: BenchSettings) 
         else:
             command, span = prepare(trace, compiled, work, settings)
             observed = execute(command, work, span)
+            observed["unsent"] = why_unsent(work, observed)
         made = work / "out"
         segments.gather([work / "card", work / "flash"], made / RAW)
         publish(made, out, "replay", compiled.station, write_tables(made / RAW, made))

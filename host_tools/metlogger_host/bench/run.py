@@ -16,6 +16,7 @@ from metlogger_host.kinds import alone
 from metlogger_host.kit.serial_kind import SerialSensor
 from metlogger_host.progress import progress_bar
 from metlogger_host.station.compiler import Compiled
+from metlogger_host.station.radio import radio_files
 from metlogger_host.traces.events import read_events
 
 BENCH_HEAP_KIB = 6144
@@ -80,6 +81,8 @@ def set_up(compiled: Compiled, folder: Path, span: Span, settings: BenchSettings
         "station.bin": compiled.file_bytes(),
         "install.txt": install_note(span.start_s, True),
     }
+    if settings.installed.get("station.bin", True) is not None:
+        files |= radio_files(compiled)
     if settings.linked:
         image = build_image(compiled, native_architecture(settings.interpreter.mpy_word), files["install.txt"])
         files = {"main.py": files["main.py"], "metlogger.img": image}

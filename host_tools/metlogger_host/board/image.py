@@ -14,7 +14,12 @@ from metlogger_host.board.linker import NATIVE, PACKAGE, Linker
 from metlogger_host.bundled import FIRMWARE_PACKAGE, firmware_sources
 from metlogger_host.errors import DeviceError
 from metlogger_host.station.compiler import Compiled
+from metlogger_host.station.radio import radio_files
 
+_UPLINK = "uplink.link"
+_RADIO_MODULES = frozenset(
+    (_UPLINK, "uplink.pacing", "uplink.mqtt", "uplink.outbox", "uplink.dashboard", "layout.telemetry")
+)
 MPY_VERSION = (6, 3)
 # By the number that `sys.implementation._mpy` holds.
 ARCHITECTURES = (
@@ -62,17 +67,19 @@ def resident_modules(settings: dict[str, Any]) -> frozenset[str]:
     return frozenset(modules)
 
 
-def module_sources() -> dict[str, str]:
-    """The firmware, as the linker takes it."""
-    return {
+def module_sources(with_radio: bool = False) -> dict[str, str]:
+    """The firmware, as the linker takes it. The radio's names would cost heap even where its code is never loaded."""
+    sources = {
         ".".join(path.relative_to(FIRMWARE_PACKAGE).with_suffix("").parts): path.read_text("utf-8")
         for path in firmware_sources()
     }
+    return sources if with_radio else sources | {_UPLINK: "Uplink = None"}
 
 
 @cache
 def compile_modules(resident: frozenset[str], architecture: str | None) -> dict[str, bytes]:
-    return cross_compile(Linker(module_sources(), resident, architecture is not None).link(), architecture)
+    sources = module_sources(_UPLINK in resident)
+    return cross_compile(Linker(sources, resident, architecture is not None).link(), architecture)
 
 
 def cross_compile(sources: dict[str, str], architecture: str | None) -> dict[str, bytes]:
@@ -92,8 +99,9 @@ def cross_compile(sources: dict[str, str], architecture: str | None) -> dict[str
 
 
 def build_image(compiled: Compiled, architecture: str | None, install_note: bytes) -> bytes:
-    modules = compile_modules(resident_modules(compiled.settings), architecture)
-    return pack_image(modules, compiled.file_bytes(), install_note)
+    radio = radio_files(compiled)
+    modules = compile_modules(resident_modules(compiled.settings) | (_RADIO_MODULES if radio else set()), architecture)
+    return pack_image(modules | radio, compiled.file_bytes(), install_note)
 
 
 def pack_image(modules: dict[str, bytes], station_file: bytes, install_note: bytes) -> bytes:

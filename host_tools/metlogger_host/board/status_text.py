@@ -4,7 +4,7 @@ import contextlib
 from typing import Any
 
 from metlogger import readings
-from metlogger.layout import registers
+from metlogger.layout import registers, telemetry
 from metlogger_host.board.client import Identity, Logger, NotAvailableError
 from metlogger_host.data.columns import Layout, fixed
 from metlogger_host.data.health import status_texts
@@ -82,6 +82,12 @@ def advice(health: dict[str, str]) -> list[str]:
     return [texts[health[name]] for name, texts in _ADVICE.items() if health[name] in texts]
 
 
+def _telemetry(logger: Logger) -> dict[str, str]:
+    with contextlib.suppress(NotAvailableError):
+        return {"telemetry": logger.text(registers.TELEMETRY, registers.TELEMETRY_BYTES)}
+    return {}
+
+
 def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": settings["name"],
@@ -89,6 +95,7 @@ def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) ->
         "stationFileId": f"{identity.station_id:08x}",
         "logging": bool(identity.is_logging),
         "health": read_health(logger),
+        **_telemetry(logger),
         "clock_ahead_s": round(logger.clock()[0], 2),
         "sensors": {sensor["name"]: _sensor(logger, index, sensor) for index, sensor in enumerate(settings["sensors"])},
     }
@@ -113,6 +120,8 @@ def format_status(status: dict[str, Any]) -> str:
     if abs(ahead_s := status["clock_ahead_s"]) > _DRIFT_TO_MENTION_S:
         side = "ahead of" if ahead_s > 0 else "behind"
         lines.append(f"ATTENTION: its clock is {abs(ahead_s):,.0f} s {side} this computer's: see `metlogger clock`")
+    if link := status.get("telemetry"):
+        lines.append(("" if link in (telemetry.OK, telemetry.STARTING) else "ATTENTION: ") + f"telemetry: {link}")
     cells = [f"  {name:18} {value or '-':20}" for name, value in status["health"].items()]
     lines += ["".join(cells[at : at + 2]).rstrip() for at in range(0, len(cells), 2)]
     for name, sensor in status["sensors"].items():

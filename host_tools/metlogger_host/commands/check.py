@@ -8,6 +8,7 @@ from metlogger_host.station.compiler import Compiled, compile_station
 from metlogger_host.station.energy_text import energy_lines
 from metlogger_host.station.hardware_cautions import hardware_cautions, parts
 from metlogger_host.station.model import MOST_DARK_DAYS
+from metlogger_host.station.radio_needs import radio_lines
 from metlogger_host.station.serial_lines import line_cautions
 
 _MOST_ZONE_SHIFT_H = 3.5
@@ -55,6 +56,8 @@ def run(args: argparse.Namespace) -> int:
     card_days, (raw, minutes, half_hours) = storage.card_days(_CARD_BYTES), storage.flash_days()
     print(f"\nStorage\n  about {storage.bytes_a_day / 1e6:.2f} MB a day: {card_days:,.0f} days on an 8 GB card")
     print(f"  with no card: raw readings {raw:.1f} days, 1-minute rows {minutes:.1f}, 30-minute rows {half_hours:.0f}")
+    for line in radio_lines(compiled):
+        print(line)
     print("", *energy_lines(compiled, args.dark_days or compiled.station.power.dark_days), sep="\n")
     for index, caution in enumerate(_cautions(compiled)):
         print("\nTake note\n" * (not index) + f"  {caution}")

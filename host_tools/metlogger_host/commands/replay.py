@@ -1,7 +1,9 @@
 import argparse
 from pathlib import Path
 
+from metlogger_host.bench.broker import add_broker_argument, with_broker
 from metlogger_host.bench.replay import add_bench_arguments, bench_settings, replay, require_sound_run
+from metlogger_host.errors import DeviceError
 from metlogger_host.station import load_station
 from metlogger_host.station.compiler import compile_station
 
@@ -11,11 +13,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, required=True, metavar="STATION.toml")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     add_bench_arguments(parser)
+    add_broker_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     compiled = compile_station(load_station(args.config))
-    replay(args.trace, compiled, args.out, bench_settings(args, compiled))
+    settings, broker = bench_settings(args, compiled), getattr(args, "broker", None)
+    observed = replay(
+        args.trace, compiled, args.out, settings if broker is None else with_broker(settings, compiled, broker)
+    )
     print(f"Tables are in {args.out}")
     require_sound_run(args.out)
+    if broker and observed["unsent"]:
+        raise DeviceError(f"the collector at {broker} does not have the last rows: {observed['unsent']}")
+    if broker:
+        print("The collector has every row")
     return 0

@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from metlogger_host.bench.broker import add_broker_argument, with_broker
 from metlogger_host.bench.interpreter import find_interpreter
 from metlogger_host.bench.run import BenchSettings
 from metlogger_host.bench.virtual_board import LiveSettings, VirtualBoard
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="STATION.toml", help="start with this station flashed")
     parser.add_argument("--seed", type=int, default=1, help="of the generated weather")
     parser.add_argument("--micropython", metavar="PATH", help="a unix MicroPython to run on")
+    add_broker_argument(parser)
 
 
 def _skip(board: VirtualBoard, text: str) -> None:
@@ -81,6 +83,7 @@ def _take_orders(board: VirtualBoard) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.as_stamped and not args.trace:
         raise InputError("--as-stamped needs --trace")
+    bench = BenchSettings(find_interpreter(args.micropython), linked=True)
     settings = LiveSettings(
         station=compile_station(load_station(args.config)) if args.config else None,
         trace=args.trace,
@@ -89,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
         speed=args.speed,
         start_s=args.start,
         folder=args.folder,
-        bench=BenchSettings(find_interpreter(args.micropython), linked=True),
+        bench=bench if args.broker is None else with_broker(bench, None, args.broker),
     )
     greeted = threading.Event()
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from metlogger_host.kit.draw import Draw
 from metlogger_host.station.compiler import Compiled
+from metlogger_host.station.radio_needs import radio_draws
 from metlogger_host.station.rules import load_key
 from metlogger_host.station.sleeping import State, time_shares
 
@@ -59,6 +60,7 @@ def _draws(compiled: Compiled, shares: dict[State, float]) -> Iterator[Draw]:
     ports = [*settings["board"]["serial"], *filter(None, [settings["rtu"]])]
     if ports:
         yield Draw("line drivers", sum(_RS232_MA if p["direction"] is None else _RS485_MA for p in ports), "3.3 V")
+    yield from radio_draws(compiled)
     for name, sensor in compiled.station.kinds.items():
         yield from (replace(draw, part=f"{name} {draw.part}".strip()) for draw in sensor.draws(profile.port, battery_v))
 

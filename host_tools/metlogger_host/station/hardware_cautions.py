@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.energy_text import sleep_cautions
 from metlogger_host.station.needs import heap_cautions
+from metlogger_host.station.radio import radio_cautions
 
 
 def parts(compiled: Compiled) -> Iterator[str]:
@@ -17,5 +18,6 @@ def hardware_cautions(compiled: Compiled) -> Iterator[str]:
     yield from compiled.wiring.cautions
     yield from heap_cautions(compiled)
     yield from sleep_cautions(compiled)
+    yield from radio_cautions(compiled)
     for sensor in compiled.station.kinds.values():
         yield from sensor.hardware_cautions()

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from metlogger_host.errors import InputError, note
 from metlogger_host.kit.keys import Place
 from metlogger_host.station.model import SENSOR_TYPES, Station
+from metlogger_host.station.passwords import REMOVED, without_passwords
 from metlogger_host.station.rules import broken_rules
 from metlogger_host.textfiles import LEGACY_ENCODING, read_text
 
@@ -62,10 +63,20 @@ def parse_model(model: type[_Model], text: str, path: str) -> _Model:
     raise file_error(text, path, [found for found in problems if found[0][-1:] == ("format",)] or problems)
 
 
+def _storable(text: str, station: Station, path: str) -> str:
+    if not station.mqtt:
+        return without_passwords(text, ())
+    stored = without_passwords(text, (station.mqtt.password, station.mqtt.wifi_password))
+    left = parse_model(Station, stored, path).mqtt
+    if not left or {left.password, left.wifi_password} - {"", REMOVED}:
+        raise file_error(text, path, [(("mqtt",), 'write each password\'s key plainly, as in: password = "..."')])
+    return stored
+
+
 def parse_station(text: str, path: str = "station file") -> Station:
     text = _with_plain_line_ends(text)
     station = parse_model(Station, text, path)
-    station._text, station._path = text, path
+    station._text, station._path = _storable(text, station, path), path
     if problems := list(broken_rules(station)):
         raise station_error(station, problems)
     return station
@@ -175,7 +186,9 @@ def _explain(root: type[BaseModel], error: ValidationError) -> list[tuple[Place,
             cause = f"needs a type: one of {', '.join(SENSOR_TYPES)}. A name with a dot in it needs quotes"
         elif found["type"] in ("model_type", "model_attributes_type", "dict_type"):
             cause = "should be a table of keys"
-        elif found["type"] != "value_error":
+        elif found["type"] == "string_type" and place[-1].endswith("password"):
+            cause = "put the password in quotes"
+        elif found["type"] != "value_error" and not "".join(place).endswith("password"):
             cause += f" (found {str(found['input'])[:60]!r})"
             wants_number = found["type"] in ("int_type", "float_type", "bool_type") or place == ("format",)
             if isinstance(found["input"], str) and wants_number:

@@ -11,6 +11,7 @@ from metlogger_host.kit.keys import AnyCase, Baud, Gpio, Table, Whole, lower
 from metlogger_host.kit.kind import Mounted, SensorKind
 from metlogger_host.kit.site import Site
 from metlogger_host.moved import keep_moved_names
+from metlogger_host.station.mqtt import Mqtt
 
 MAX_SENSORS = 24
 MOST_DARK_DAYS = 366
@@ -59,6 +60,7 @@ class Station(Table):
     sensors: Annotated[dict[str, Annotated[Sensor, Field(discriminator="type")]], Field(min_length=1)]
     rtu: Rtu | None = None
     power: Power = Power()
+    mqtt: Mqtt | None = None
 
     _text: str = PrivateAttr("")
     _path: str = PrivateAttr("")
@@ -77,7 +79,7 @@ class Station(Table):
 
     @property
     def text(self) -> str:
-        """The file as the user wrote it, with LF line ends."""
+        """The file as the user wrote it, with LF line ends and without its passwords."""
         return self._text
 
     @property

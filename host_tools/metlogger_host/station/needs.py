@@ -13,6 +13,7 @@ from metlogger_host.kinds import kind_of_product
 from metlogger_host.kit.kind import Costs
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
+from metlogger_host.station.radio import radio_heap_bytes, radio_problems
 
 # Bytes on a 32-bit board: the code and buffers that every station has.
 _BASE_BYTES = 75_900
@@ -62,7 +63,7 @@ def heap_bytes(compiled: Compiled) -> int:
             windows |= {test.window for test in channel.tests if isinstance(test, Spike)}
             total += sum(16 * test.queue_size for test in channel.tests if isinstance(test, Persistence))
     total += 4 * sum(windows)
-    return max(total, min(total + _SET_UP_BYTES, _SMALL_STATION_BYTES))
+    return max(total, min(total + _SET_UP_BYTES, _SMALL_STATION_BYTES)) + radio_heap_bytes(compiled)
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def heap_cautions(compiled: Compiled) -> Iterator[str]:
 
 def require_fit(compiled: Compiled) -> None:
     """Refuse a station that this board cannot wire or hold."""
-    problems = list(compiled.wiring.problems)
+    problems = [*compiled.wiring.problems, *radio_problems(compiled)]
     needed, profile = heap_bytes(compiled) + HEADROOM_BYTES, compiled.profile
     if needed > 1024 * max(profile.heap_kib, profile.heap_limit_kib):
         cause = (

@@ -31,6 +31,8 @@ def _obstacles(station: Station, profile: Profile) -> Iterator[str]:
         yield "an ESP32 would drop its USB console"
     elif profile.usb_sense_pin is None:
         yield "this board cannot tell that a USB cable is in (its profile has no usb_sense_pin)"
+    if station.mqtt:
+        yield "the radio needs its clocks"
     if station.rtu:
         yield "Modbus RTU would miss requests"
     for name, sensor in station.kinds.items():
@@ -43,7 +45,7 @@ def plan_sleep(station: Station, profile: Profile) -> Sleep:
     # Gating stops DMA too.
     needs_dma = any("pio" in port for port in plan_wiring(station, profile).board["serial"])
     obstacles += ["a serial port in PIO needs its clocks"] * needs_dma
-    can_gate = (profile.port, profile.chip.upper()) == ("rp2", "RP2040") and not needs_dma
+    can_gate = not station.mqtt and (profile.port, profile.chip.upper()) == ("rp2", "RP2040") and not needs_dma
     deepest: State = "light" if not obstacles else "gated" if can_gate else "idle"
     return Sleep(deepest, deepest if station.power.sleep == "deepest" else "idle", obstacles)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from metlogger_bench.devices import ds3231
+from metlogger_bench.radio import FAULTS
 from metlogger_host.errors import InputError, note
 from metlogger_host.kit.payloads import Input, unescape, word_of
 from metlogger_host.moved import keep_moved_names
@@ -44,6 +45,8 @@ def _logger(payload: str) -> str:
         return f"cut {found[2]} {found[1]}"
     if found := re.fullmatch(r"hang ([0-9]{1,4})", text):
         return f"hang {found[1]}"
+    if text.startswith("radio "):
+        return f"radio 0 {word_of(text[6:], FAULTS)}"
     if text.startswith("console "):
         return f"console 0 {unescape(payload.strip()[8:]).hex()}"
     return _LOGGER[word_of(payload, tuple(_LOGGER))]

@@ -4,7 +4,7 @@ import array
 
 _MODULES = """
 array binascii cmath collections deflate errno esp32 flashbdev gc hashlib heapq io json machine math micropython
-network os random re rp2 select socket ssl struct sys time uctypes vfs
+network os random re rp2 select socket ssl struct sys time tls uctypes vfs _thread
 """
 # The lower-case names in those modules, on their objects and on built-in ones: MicroPython 1.29, rp2 and esp32.
 _ATTRIBUTES = """
@@ -36,7 +36,7 @@ system tan tanh tau tell threshold throw ticks_add ticks_cpu ticks_diff ticks_ms
 toggle trigger trunc tx_fifo txdone umount uname unhexlify uniform unique_id unlink unpack unpack_ctrl unpack_from
 unregister unsetenv urandom value verify_callback verify_mode version version_info viper wait_done wake_on_ext0
 wake_on_ext1 wake_on_gpio wake_on_touch wake_on_ulp wake_pins wake_reason width wrap_socket write write_pulses
-write_readinto writeblocks writeto writeto_mem writevto
+write_readinto writeblocks writeto writeto_mem writevto stack_size start_new_thread
 """
 # What MicroPython and main.py look for on our objects.
 _PROTOCOLS = """
@@ -46,6 +46,6 @@ statvfs sync throw umount write writeblocks
 _BUILT_IN_TYPES = (list, dict, set, bytearray, str, int, float, array.array, OSError)
 
 FOREIGN_MODULES = frozenset(_MODULES.split())
-NOT_ON_EVERY_BOARD = frozenset(("esp32", "flashbdev", "network", "rp2", "socket", "ssl"))
+NOT_ON_EVERY_BOARD = frozenset(("esp32", "flashbdev", "network", "rp2", "socket", "ssl", "tls", "_thread"))
 PROTOCOL_METHODS = frozenset(_PROTOCOLS.split())
 FOREIGN_ATTRIBUTES = PROTOCOL_METHODS.union(_ATTRIBUTES.split(), *map(dir, _BUILT_IN_TYPES))

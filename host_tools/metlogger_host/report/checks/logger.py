@@ -29,6 +29,7 @@ _PAST_EVENTS = {
     "task_error": "A firmware task failed",
     "config_fallback": "The logger could not use its station file",
     "outage": "The logger was off",
+    "telemetry_down": "Telemetry failed",
     "clock_fault": "The clock had a fault",
     "clock_step": "The clock jumped",
     "card_failing": "The card failed",
