@@ -38,6 +38,10 @@ class Net:
         """In millionths."""
         return self.micropulses + (now_us - self.since_us) * self.pulses_a_minute_milli // 60000
 
+    def set_pulse_rate(self, now_us: int, a_minute_milli: int) -> None:
+        self.micropulses = self.pulses(now_us)
+        self.since_us, self.pulses_a_minute_milli = now_us or 1, a_minute_milli
+
 
 class Rig:
     """The sensors, clock and card of a scenario, apart from whichever board they are wired to."""

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
+    from machine import UART
+
     from metlogger.buses.serial_link import SerialLink
     from metlogger.layout.station import Board, SensorSettings
     from metlogger.sampling.scan import Scan
@@ -54,6 +56,10 @@ class Connector:
 
             link = SerialLink(self._scan.arbiter, *pins.make_uart(self.board["serial"][bus]))
             self._scan.add_task(poller(link, sensors), sensors[0].index)
+
+    def serial_port(self, bus: int) -> "UART":
+        """For a sensor that has the line to itself, and is never asked."""
+        return pins.make_uart(self.board["serial"][bus])[0]
 
     def switch(self, gpio: int) -> Pin:
         return pins.switch(gpio)

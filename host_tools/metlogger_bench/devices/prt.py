@@ -18,6 +18,4 @@ class Emulator(AdcSensor):
         board.set_level(board.net(self.pins["heater"]), int(words[0]))
 
     def tach(self, board: "Board", words: list[str]) -> None:
-        net, now_us = board.net(self.pins["tach"]), board.timeline.now_us
-        net.micropulses = net.pulses(now_us)
-        net.since_us, net.pulses_a_minute_milli = now_us or 1, int(words[0])
+        board.net(self.pins["tach"]).set_pulse_rate(board.timeline.now_us, int(words[0]))

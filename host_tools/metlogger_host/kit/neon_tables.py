@@ -64,7 +64,7 @@ def metrics(quantity: Quantity, tests: tuple[str, ...], decimals: int) -> Iterat
 def series(
     quantity: Quantity, tests: tuple[str, ...], count_decimals: int | None, metric_decimals: int
 ) -> Iterator[Field]:
-    for role in STATISTICS:
+    for role in (role for role in STATISTICS if quantity.prefix + role in quantity.columns):
         yield real(quantity, quantity.prefix + role, count_decimals if role == "NumPts" else quantity.decimals)
     yield from metrics(quantity, tests, metric_decimals)
     for suffix in ("AlphaQM", "BetaQM"):

@@ -17,6 +17,8 @@ class Pins(Protocol):
     """
 
     settings: dict[str, Any]
+    # The board's MicroPython port.
+    port: str
 
     def digital(self, name: str, signal: str, *keys: str) -> None: ...
 

@@ -17,6 +17,8 @@ class Conditions:
     pressure_anomaly_kpa: float
     rain_mm_s: float
     irradiance_w_m2: float = 0
+    wind_m_s: float = 0
+    wind_from_deg: float = 0
 
 
 def standard_pressure_kpa(elevation_m: float) -> float:
@@ -37,6 +39,7 @@ SAMPLE_FAULTS = (
     SensorFault("gap", "a silent sensor or an open lead", 400),
     SensorFault("plateau", "a reading that sticks for over an hour", 4000),
 )
+NOISE_FAULT = SensorFault("noise", "a corrupted byte in each line", 30)
 HEATER_FAULT = SensorFault("heater", "a shield or gauge heater comes on", 600)
 
 

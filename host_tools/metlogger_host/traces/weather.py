@@ -31,6 +31,10 @@ class Weather:
         self._shower_start_s = start_unix_s + source.randrange(600, 5400)
         self._shower_s, self._shower_mm_h = 3000, 14.0
         self._wetness = 0.0
+        # A source of its own, so that a seed's other weather is what it has always been.
+        wind = random.Random(f"wind {seed}")
+        self._breeze, self._eddies = _Wander(wind, 1.6, 9000), _Wander(wind, 0.22, 15)
+        self._veer, self._meander = _Wander(wind, 70, 20_000), _Wander(wind, 12, 25)
 
     def _rain_mm_s(self, unix_s: int) -> float:
         progress = (unix_s - self._shower_start_s) / self._shower_s
@@ -57,4 +61,6 @@ class Weather:
             self._pressure.step() + tide_kpa,
             rain_mm_s,
             irradiance_w_m2=1150 * sunshine - 2,
+            wind_m_s=max(0.1, 2.2 + warmth + 3 * self._wetness + self._breeze.step()) * math.exp(self._eddies.step()),
+            wind_from_deg=(340 + self._veer.step() + self._meander.step()) % 360,
         )
