@@ -9,6 +9,7 @@ from metlogger_host.errors import InputError, note
 from metlogger_host.snotel.correction import STUCK_F, Outcome, Request, Tally, correct
 from metlogger_host.snotel.dates import DATE_ORDERS, parse_stamp
 from metlogger_host.snotel.equation import HIGHEST_C, LOWEST_C, POLYNOMIALS, REGIONS
+from metlogger_host.snotel.networks import SNOTEL, network_of_label
 from metlogger_host.snotel.numbers import MARK
 from metlogger_host.snotel.record import Hints, Site, Source
 from metlogger_host.textfiles import read_text, replacing
@@ -31,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unit", type=str.upper, choices=("F", "C"), help="of columns that name none")
     add("--date-order", type=str.lower, choices=DATE_ORDERS, help="of dates such as 1/2/2023")
     add("--column", action="append", default=[], metavar="NAME", help="correct only this column; repeatable")
+    add("--station-column", metavar="NAME", help="the column that says which station a row is from")
     add("--ignore-marks", action="store_true", help=f"values such as 1.23{MARK} are not metlogger's output")
 
 
@@ -56,6 +58,9 @@ def _check_use(args: argparse.Namespace) -> None:
         )
     if args.first and args.last and args.first > args.last:
         raise InputError("--from is later than --to")
+    for label in args.station:
+        if (network := network_of_label(label)) not in ("", SNOTEL):
+            raise InputError(f"--station {label} is in {network}, and only SNOTEL stations have this bias")
     # Resolved, because writing creates the folders of a path such as new/../input.csv.
     if (out := args.out.resolve()).exists() and out.samefile(args.file):
         raise InputError.at(args.out, None, "--out is the input file; name another, to keep the original")
@@ -76,6 +81,8 @@ def _print_outcome(outcome: Outcome, request: Request) -> None:
     tallies = outcome.tallies.values()
     for (site, series, unit), tally in outcome.tallies.items():
         print(f"{site}, {series}: {_describe(tally, unit)}")
+    for site, network in outcome.other_networks.items():
+        print(f"{site}: left alone, since it is in {network} and not in SNOTEL")
     print(
         f"Corrected {sum(tally.corrected.count for tally in tallies)} values with "
         f"{request.equation.upper()} for region {request.region}. "
@@ -98,7 +105,14 @@ def _note_doubts(outcome: Outcome, request: Request) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_use(args)
     decoded = read_text(args.file, MAX_FILE_BYTES)
-    hints = Hints(args.unit, args.date_order, tuple(args.column), needs_dates=not args.all)
+    hints = Hints(
+        args.unit,
+        args.date_order,
+        tuple(args.column),
+        not args.all,
+        getattr(args, "station_column", None),
+        bool(args.station),
+    )
     sites = tuple(Site.from_label(label) for label in args.station)
     request = Request(args.region, args.equation, args.first, args.last, sites, args.ignore_marks)
     outcome = correct(Source(args.file, decoded.text), hints, request)

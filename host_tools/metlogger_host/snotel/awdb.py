@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from metlogger_host.snotel.columns import unit_of
 from metlogger_host.snotel.dates import read_stamps
+from metlogger_host.snotel.networks import SNOTEL, network_of_label
 from metlogger_host.snotel.numbers import is_missing
 from metlogger_host.snotel.record import Hints, Reading, Site, Source
 
@@ -83,6 +84,9 @@ def _series_readings(source: Source, hints: Hints, triplet: str, series: Any) ->
     if code not in AIR_TEMPERATURE_CODES or series.get("values") is None:
         return
     place = f"{code} of {triplet}"
+    if (network := network_of_label(triplet)) not in ("", SNOTEL):
+        yield Reading(Site.from_label(triplet), code, None, 0, "", "", False, other_network=network)
+        return
     duration = _word(element, "durationName").lower()
     if duration not in ("hourly", "daily", ""):
         raise source.error(None, f"{place} is {duration[:40]!r}; only hourly and daily values can be corrected")

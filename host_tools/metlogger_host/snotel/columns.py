@@ -20,16 +20,24 @@ _ELEMENT = (
 _QC = r"(?:qc|quality control)(?: ?flags?)?"
 _QA = r"(?:qa|quality assurance)(?: ?flags?)?"
 _TIMING = r"(?: ?(?:start|end) ?of ?day ?values)?"
+# NRCS's older TOBS.I-1:120 is instantaneous (or daily, or hourly), from the first sensor, at a height.
+_SENSOR = r"(?: [idh] \d+(?: \d+)?)?"
 # Anything else before or after the element (a median, a change, a sum) is not a measured temperature.
 _COLUMN = re.compile(
-    rf"(?:(?P<site>.*?) ?(?<!\d)(?<!\d{{4}} )(?P<number>\d+) )?(?P<element>{_ELEMENT})(?: ?{_UNIT})?{_TIMING}"
+    rf"(?:(?P<site>.*?) ?(?<!\d)(?<!\d{{4}} )(?P<number>\d+) )?(?P<element>{_ELEMENT})"
+    rf"{_SENSOR}(?: ?{_UNIT})?{_TIMING}"
     rf"(?: (?:(?P<qc>{_QC})|(?P<qa>{_QA})|(?P<units>units?)))?{_TIMING}"
 )
 _LOOKS_LIKE_AIR_TEMPERATURE = re.compile(r"air ?temp|\bt(?:obs|avg|max|min)\b|^temp")
 _DATE_NAMES = ("datetime", "date time", "timestamp", "date", "time")
 _DATE_ENDING = re.compile(r" (?:utc|gmt|local|[a-z]{1,2}st)$")
-_SITE_ID_NAMES = ("station id", "site id", "station triplet", "stationtriplet", "triplet", "site", "station")
-_SITE_LABEL_NAMES = (*_SITE_ID_NAMES, "station name", "site name")
+_STATION = r"(?:(?:snotel|sntl|nrcs) ?)?(?:station|site|stn|sta|snotel|sntl)"
+# In the order in which they are trusted.
+_SITE_NAMES = (
+    rf"{_STATION} ?(?:id|ident|identifier|no|nr|num|number|code|triplet)|triplet",
+    _STATION,
+    rf"{_STATION} ?name",
+)
 _STATE_NAMES = ("state code", "state", "state name")
 
 
@@ -94,7 +102,8 @@ def read_columns(names: Sequence[str], chosen: Sequence[str]) -> Columns:
     """With `chosen` names, those columns are the temperatures; else every one that is recognised."""
     words = [words_of(name) for name in names]
     chosen_words = {words_of(name) for name in chosen}
-    columns = Columns(names, _stamp_indexes(words), _indexes(words, _SITE_LABEL_NAMES), _indexes(words, _STATE_NAMES))
+    site_indexes = [at for pattern in _SITE_NAMES for at, name in enumerate(words) if re.fullmatch(pattern, name)]
+    columns = Columns(names, _stamp_indexes(words), site_indexes, _indexes(words, _STATE_NAMES))
     matches = [_COLUMN.fullmatch(name) for name in words]
     companions = {
         (found["number"], found["element"], role): index

@@ -69,12 +69,15 @@ class Outcome:
     text: str
     # By site, series and unit.
     tallies: dict[tuple[Site, str, str], Tally]
+    # The stations that were left, each with its network.
+    other_networks: dict[Site, str] = field(default_factory=dict)
 
 
 class _Correction:
     def __init__(self, source: Source, request: Request) -> None:
         self._source, self._request = source, request
         self._is_chosen: dict[Site, bool] = {}
+        self._other_networks: dict[Site, str] = {}
         self._available = Span()
         self._marked: dict[Site, Span] = defaultdict(Span)
         self._first_mark_offset: int | None = None
@@ -91,11 +94,14 @@ class _Correction:
         self._check_choice()
         self._check_marks()
         self._check_one_region()
-        return Outcome(output.getvalue(), dict(self._tallies))
+        return Outcome(output.getvalue(), dict(self._tallies), self._other_networks)
 
     def _chosen(self, readings: Iterable[Reading]) -> Iterator[Reading]:
         wanted = self._request.sites
         for reading in readings:
+            if reading.other_network:
+                self._other_networks[reading.site] = reading.other_network
+                continue
             if reading.site not in self._is_chosen:
                 self._is_chosen[reading.site] = not wanted or any(map(reading.site.answers_to, wanted))
             if self._is_chosen[reading.site]:
@@ -128,6 +134,10 @@ class _Correction:
         return f'"{text}"' if reading.needs_quotes else text
 
     def _check_choice(self) -> None:
+        for site, network in self._other_networks.items():
+            asked_for = [wanted for wanted in self._request.sites if site.answers_to(wanted)]
+            if not self._is_chosen or not all(any(s.answers_to(one) for s in self._is_chosen) for one in asked_for):
+                raise self._source.error(None, f"{site} is in {network}, and only SNOTEL stations have this bias")
         if not self._is_chosen:
             raise self._source.error(None, "the file holds no air temperature values")
         for wanted in self._request.sites:
@@ -136,8 +146,11 @@ class _Correction:
                 names = [str(site) for site in self._is_chosen if site.number or site.name]
                 known = f"it has {', '.join(names[:20])}" if names else "it names none, so leave out --station"
                 raise self._source.error(None, f"no air temperatures of station {wanted}; {known}")
-            if len({site.number for site in matches if site.number}) > 1:
-                cause = f"--station {wanted} may be {' or '.join(map(str, matches))}; give its number"
+            if any(
+                len(set(filter(None, parts))) > 1 for parts in ((s.number for s in matches), (s.state for s in matches))
+            ):
+                choices = " or ".join(f"{site} in {site.state}" if site.state else str(site) for site in matches)
+                cause = f"--station {wanted} may be {choices}; give its number or triplet"
                 raise self._source.error(None, cause)
         if not self._tallies:
             raise self._source.error(None, f"no air temperature lies in the period; they run{self._available}")

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from metlogger_host.snotel.cells import DELIMITERS, cell_text, is_comment, line_at, row_at
 from metlogger_host.snotel.columns import Columns, read_columns, words_of
+from metlogger_host.snotel.networks import is_known_network, network_named, network_of_title
 from metlogger_host.snotel.record import Site, Source
 
 MAX_LINES_ABOVE_HEADER = 10_000
-_LISTED_SITE = re.compile(r"SNOTEL (\d+): (.+?)[,;\t\" ]+([A-Z]{2})$", re.IGNORECASE)
+_LISTED_SITE = re.compile(r"([A-Z][A-Z/ -]{2,40}) (\w*\d\w*|(?-i:[A-Z]{3})): (.+?)[,;\t\" ]+([A-Z]{2})$", re.IGNORECASE)
 _TITLE_SITE = re.compile(r"([^():]+) \((\d{3,4})\)$")
 
 
@@ -20,12 +21,29 @@ class Header:
     start: int
     end: int
     sites: list[Site]
+    # By a station's number, and under "" that which a title gives the whole table.
+    networks: dict[str, str] = field(default_factory=dict)
 
 
-def _sites_in(comments: Sequence[str]) -> list[Site]:
-    lines = [comment[:300].strip('#",;\t ') for comment in comments]
-    listed = [Site(found[1], found[2], found[3].upper()) for found in map(_LISTED_SITE.match, lines) if found]
-    return listed or [Site(found[2], found[1]) for found in map(_TITLE_SITE.match, lines) if found]
+def _bare(comments: Sequence[str]) -> list[str]:
+    return [comment[:300].strip('#",;\t ') for comment in comments]
+
+
+def _listings(comments: Sequence[str]) -> list[re.Match[str]]:
+    """Report Generator writes each network's name in capitals."""
+    found = filter(None, map(_LISTED_SITE.match, _bare(comments)))
+    return [listing for listing in found if listing[1].isupper() or is_known_network(listing[1])]
+
+
+def sites_named_in(comments: Sequence[str]) -> list[Site]:
+    listed = [Site(found[2], found[3], found[4].upper()) for found in _listings(comments)]
+    return listed or [Site(found[2], found[1]) for found in map(_TITLE_SITE.match, _bare(comments)) if found]
+
+
+def _networks_in(lines: Sequence[str]) -> dict[str, str]:
+    listed = {found[2]: network_named(found[1]) for found in _listings(lines)}
+    titled = set(filter(None, map(network_of_title, lines)))
+    return listed or ({"": titled.pop()} if len(titled) == 1 else {})
 
 
 def _check_chosen(source: Source, start: int, columns: Columns, chosen: Sequence[str]) -> None:
@@ -56,7 +74,8 @@ def find_header(source: Source, chosen: Sequence[str]) -> Header:
                 columns = read_columns([cell_text(raw) for raw in row.raw_cells], chosen)
                 if columns.stamp_indexes and columns.temperatures:
                     _check_chosen(source, start, columns, chosen)
-                    return Header(columns, delimiter, start, row.end, _sites_in(comments))
+                    networks = _networks_in(source.text[:start].splitlines())
+                    return Header(columns, delimiter, start, row.end, sites_named_in(comments), networks)
                 if columns.stamp_indexes or columns.temperatures:
                     near_miss = near_miss or (start, columns)
         start = end

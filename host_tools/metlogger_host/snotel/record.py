@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from metlogger_host.errors import InputError
 
-_TRIPLET = re.compile(r"(\w+):([A-Za-z]{2}):\w+")
+TRIPLET = re.compile(r"(?:SNOTEL:)?([A-Za-z0-9]+)[:_]([A-Za-z]{2})[:_]((?<=:)\w+|[A-Z]{3,5})")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class Hints:
     date_order: str | None = None
     columns: tuple[str, ...] = ()
     needs_dates: bool = True
+    station_column: str | None = None
+    # Whether rows are chosen by their station.
+    needs_stations: bool = False
 
 
 def _name_key(name: str) -> str:
@@ -49,11 +52,13 @@ class Site(NamedTuple):
     def from_label(cls, label: str) -> "Site":
         """From `322`, `322:CO:SNTL`, `Bear Lake (322)` or `Bear Lake`."""
         label = label.strip()
-        if triplet := _TRIPLET.fullmatch(label):
+        if triplet := TRIPLET.fullmatch(label):
             return cls(triplet[1], "", triplet[2].upper())
         if numbered := re.fullmatch(r"(.*)\((\d+)\)", label):
             return cls(numbered[2], numbered[1].strip())
-        return cls(number=label) if label.isdecimal() else cls(name=label)
+        # A table that has been through pandas may have made its numbers floats.
+        number = re.fullmatch(r"0*(\d+)(?:[.,]0)?", label)
+        return cls(number=number[1]) if number else cls(name=label)
 
     @property
     def in_alaska(self) -> bool:
@@ -86,3 +91,5 @@ class Reading(NamedTuple):
     corrected_by_nrcs: bool
     decimal_mark: str = "."
     needs_quotes: bool = False
+    # Of a station that is not in SNOTEL.
+    other_network: str = ""

@@ -13,6 +13,7 @@ from metlogger_host.snotel.dates import read_stamps
 from metlogger_host.snotel.header import find_header
 from metlogger_host.snotel.numbers import decimal_mark_of, is_missing, parse_number
 from metlogger_host.snotel.record import Hints, Reading, Site, Source
+from metlogger_host.snotel.stations import Stations
 
 _ROWS_THAT_SHOW_STYLE = 2000
 _ROW_OF_NUMBERS = re.compile(rf"\d[\d/.: T-]{{5,30}}[{DELIMITERS}]")
@@ -24,27 +25,22 @@ _MAX_FAULTY_SHARE = 0.02
 _cached_unit_of = cache(unit_of)
 
 
-@cache
-def _site_from(labels: tuple[str, ...], state: str) -> Site:
-    parts = [Site.from_label(label) for label in labels if not is_missing(label)]
-    parts.append(Site(state="" if is_missing(state) else state.upper()))
-    return Site(*(next(filter(None, values), "") for values in zip(*parts, strict=True)))
-
-
 class Table:
     def __init__(self, source: Source, hints: Hints) -> None:
         self._source, self._hints = source, hints
         self._header = find_header(source, hints.columns)
         self._columns = self._header.columns
-        self._listed_sites = {site.number: site for site in self._header.sites}
         self._summary_labels: set[str] = set()
         self._decimal_mark = self._usual_decimal_mark()
+        self._stations = Stations(source, self._header, hints, self._rows())
 
     def readings(self) -> Iterator[Reading]:
         """In the file's order."""
         for name in self._columns.not_understood:
             note(f"left the column {name!r} alone; if it holds measured temperatures, use --column")
         self._check_assumed_celsius()
+        if self._hints.needs_stations:
+            self._stations.require_told_apart(self._rows())
         first_offsets: dict[str, int] = {}
         for row, cells in self._rows():
             first_offsets.setdefault(self._stamp(cells), row.start)
@@ -54,23 +50,24 @@ class Table:
         comma_is_taken = self._decimal_mark == self._header.delimiter
         column_sites = [self._column_site(column) for column in self._columns.temperatures]
         for row, cells in self._rows():
-            when, row_site = stamps[self._stamp(cells)], self._row_site(cells)
+            when, row_site = stamps[self._stamp(cells)], self._stations.site_of(cells)
             lengths_before = [0, *accumulate(map(len, row.raw_cells))]
             for column, site in zip(self._columns.temperatures, column_sites, strict=True):
                 text = cells[column.index]
                 if is_missing(text):
                     continue
-                raw = row.raw_cells[column.index]
+                raw, other_network = row.raw_cells[column.index], self._stations.other_network(site or row_site, cells)
                 yield Reading(
                     site or row_site,
                     column.series,
                     when,
                     row.start + lengths_before[column.index] + column.index + max(raw.find(text), 0),
                     text,
-                    self._unit(column, row, cells),
+                    "" if other_network else self._unit(column, row, cells),
                     column.qc_index is not None and cells[column.qc_index].upper() == "C",
                     self._decimal_mark,
                     comma_is_taken and '"' not in raw,
+                    other_network,
                 )
 
     def _rows(self) -> Iterator[tuple[Row, list[str]]]:
@@ -117,14 +114,7 @@ class Table:
         return "," if self._header.delimiter == ";" else "."
 
     def _column_site(self, column: TemperatureColumn) -> Site | None:
-        return self._listed_sites.get(column.site.number, column.site) if column.site else None
-
-    def _row_site(self, cells: list[str]) -> Site:
-        if not self._columns.site_indexes and len(self._header.sites) == 1:
-            return self._header.sites[0]
-        state = "".join(cells[index] for index in self._columns.state_indexes[:1])
-        site = _site_from(tuple(cells[index] for index in self._columns.site_indexes), state)
-        return self._listed_sites.get(site.number, site)
+        return self._stations.listed_as(column.site) if column.site else None
 
     def _unit(self, column: TemperatureColumn, row: Row, cells: list[str]) -> str:
         stated, given = column.unit, self._hints.unit
