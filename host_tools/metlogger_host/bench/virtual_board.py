@@ -29,6 +29,7 @@ from metlogger_host.errors import DeviceError, InputError, MetloggerError
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import Compiled, compile_station, original_text
 from metlogger_host.station.loading import suggestion
+from metlogger_host.station.model import SENSOR_TYPES
 from metlogger_host.station.needs import heap_bytes
 from metlogger_host.station.profiles import load_profile
 from metlogger_host.station.rules import folded
@@ -38,7 +39,7 @@ from metlogger_host.traces.text import read_lines
 # `flash` looks for its station's chip in this.
 _ANY_MACHINE = "Virtual board with RP2040, RP2350 or ESP32S3"
 # The bench needs some wiring, even for a board that runs nothing.
-_NO_STATION = '[station]\nname = "Blank"\nboard = "{}"\n[sensors.none]\ntype = "tipping_bucket"\ntip_mm = 1\n'
+_NO_STATION = '[station]\nname = "Blank"\nboard = "{}"\n[sensors.none]\ntype = "{}"\n'
 _NOTHING_INSTALLED = dict.fromkeys(("main.py", "station.bin", "install.txt"))
 _LONGEST_STOP_S = 10
 _US = 1_000_000
@@ -67,7 +68,8 @@ class LiveSettings:
 
 
 def _bare(board: str = "pico") -> Compiled:
-    return compile_station(parse_station(_NO_STATION.format(board)))
+    needed = {name: sum(key.is_required() for key in keys.model_fields.values()) for name, keys in SENSOR_TYPES.items()}
+    return compile_station(parse_station(_NO_STATION.format(board, min(needed, key=needed.__getitem__))))
 
 
 def _as_flashed(data: bytes) -> Compiled | None:
