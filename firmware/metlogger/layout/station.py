@@ -6,6 +6,8 @@ stored as a list. Each kind's own keys are in the settings.py of its folder.
 
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
+from metlogger.layout.field import Continuity
+
 
 class I2cPins(NamedTuple):
     bus: int
@@ -82,6 +84,7 @@ class QuantitySettings(TypedDict):
     tests: dict[str, list[int]]
     # When its calibration begins and ends.
     valid_s: list[int] | None
+    continuity: NotRequired[Continuity]
 
 
 class ProductSettings(TypedDict):
@@ -90,6 +93,8 @@ class ProductSettings(TypedDict):
     group: int
     period_s: int
     atbd: bool
+    # Only "field" is stated.
+    edition: NotRequired[str]
 
 
 class SensorSettings(TypedDict):

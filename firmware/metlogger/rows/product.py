@@ -27,6 +27,10 @@ class Product:
         self.quantities: list[Quantity] = []
         self.judged_s = self.written_s = windows.origin_s
         self.configure(settings)
+        if settings.get("edition") == "field" and self.quantities:
+            from metlogger.rows.field import adopt
+
+            adopt(self.quantities, settings)
 
     def configure(self, settings: "Any") -> None:
         """Takes its kind's own `Settings`."""

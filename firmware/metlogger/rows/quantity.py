@@ -71,6 +71,8 @@ def enlarged(numerator: int, denominator: int, excess: float) -> int:
 
 
 class Quantity:
+    summary_class = Summary
+
     @set_up_code
     def __init__(self, period_s: int, settings: "QuantitySettings", decimals: int, removing: int) -> None:
         self.channel = Channel(period_s, settings["tests"])
@@ -109,13 +111,13 @@ class Quantity:
     def summarise(self, values: "Any" = None) -> None:
         """Sum up the minute that was just marked; or other `values`, over the slots that it keeps."""
         series, words = self.channel.series, self.channel.words
-        minute = self.windows[0] = Summary(self.scale)
+        minute = self.windows[0] = self.summary_class(self.scale)
         minute.moments.add(values or series.values, 0, series.count, words, self.removing | flags.EMPTY)
         minute.tally.add(words, series.count, self.alpha_tests, self.beta_tests)
 
     def accept_minute(self, start_s: int) -> None:
         if start_s % HALF_HOUR_S == 0:
-            self.windows[1] = Summary(self.scale)
+            self.windows[1] = self.summary_class(self.scale)
         self.windows[1].moments.merge(self.windows[0].moments)
         self.windows[1].tally.merge(self.windows[0].tally)
         self.channel.forget(start_s)

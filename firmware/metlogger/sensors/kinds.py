@@ -13,10 +13,13 @@ if TYPE_CHECKING:
 # The function that connects its driver, and its product's class. Each is imported only when a station has the kind.
 KINDS = {
     "hmp155": ("hmp155.driver.connect", "hmp155.product.Humidity"),
+    "hmp155_field": ("hmp155.driver.connect", "hmp155.field.FieldHumidity"),
     "prt": ("prt.driver.connect", "prt.product.AirTemperature"),
     "ptb330": ("ptb330.driver.connect", "ptb330.product.Pressure"),
+    "ptb330_field": ("ptb330.driver.connect", "ptb330.field.FieldPressure"),
     "ptb330_reduced": ("ptb330.driver.connect", "ptb330.reduced.ReducedPressure"),
     "tipping_bucket": ("tipping_bucket.driver.connect", "tipping_bucket.product.Precipitation"),
+    "tipping_bucket_field": ("tipping_bucket.driver.connect", "tipping_bucket.field.FieldPrecipitation"),
     "ysi": ("ysi.driver.connect", "ysi.product.Thermistor"),
 }
 

@@ -14,6 +14,7 @@ from metlogger_host.kinds.vaisala import VaisalaKind, logged_by
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import Calibration, Validity, uncertainties
 from metlogger_host.kit.draw import Draw, heater
+from metlogger_host.kit.field import AIR_TEMPERATURE, Behaviour
 from metlogger_host.kit.keys import (
     AnyCase,
     Gpio,
@@ -56,7 +57,13 @@ HUMIDITY = Quantity(
     "%",
     2,
     "relative_humidity",
-    tests=DefaultTests(range=(-1, 102), persistence_change=0.1),
+    tests=DefaultTests(
+        range=(-1, 102),
+        persistence_change=0.1,
+        # A wet probe reads saturated air anywhere from 95 to 105 %.
+        field=Behaviour(jump=1.5, resolution=0.1, calm_s=3600, rests_above=95),
+        field_range=(-1, 105),
+    ),
     qc_table=("qc", "rh"),
     key="rh",
     sensor_tests=flags.SENSOR,
@@ -71,7 +78,7 @@ TEMPERATURE = Quantity(
     "degC",
     3,
     "air_temperature",
-    tests=DefaultTests(range=(-80, 56.7)),
+    tests=DefaultTests(range=(-80, 56.7), field=AIR_TEMPERATURE),
     qc_table=("qc", "temperature"),
     key="temperature",
     most_change_a_minute=3,
@@ -84,7 +91,8 @@ DEW_POINT = Quantity(
     "degC",
     3,
     "dew_point_temperature",
-    tests=DefaultTests(range=(-115, 70)),
+    # Its digits are finer than its inputs', so only those can tell a calm from a freeze.
+    tests=DefaultTests(range=(-115, 70), field=Behaviour(jump=1)),
     qc_table=("qc", "dew_point"),
     key="dew_point",
     made_from=(HUMIDITY, TEMPERATURE),
@@ -165,7 +173,10 @@ class Hmp155Kind(VaisalaKind[Hmp155]):
     quantities = (HUMIDITY, TEMPERATURE, DEW_POINT)
     supplies = {"air temperature": TEMPERATURE, "dew point": DEW_POINT}
     journal_fields = 4
-    costs = {"hmp155": Costs(code_bytes=5500, reading_bytes=3.9, row_bytes=86)}
+    costs = {
+        "hmp155": Costs(code_bytes=5500, reading_bytes=3.9, row_bytes=86),
+        "hmp155_field": Costs(code_bytes=7000, reading_bytes=3.9, row_bytes=86),
+    }
     rs485 = True
     longest_form = 73
     factory_settings = ("rh", 'form = "auto"')
@@ -205,14 +216,14 @@ class Hmp155Kind(VaisalaKind[Hmp155]):
             yield f'{self.name} prints Ta but logs T, which on a warmed probe is the warm head; set temperature = "Ta"'
 
     def product(self) -> Settings:
-        both = self.keys.calibration
+        both, is_chosen = self.keys.calibration, "dew_point_sensitivity" in self.keys.model_fields_set
         return {
             "quantities": [
                 self.tested(HUMIDITY, both.rh),
                 self.tested(TEMPERATURE, both.temperature),
                 self.tested(DEW_POINT, both.rh, both.temperature),
             ],
-            "exact_sensitivity": self.keys.dew_point_sensitivity == "exact",
+            "exact_sensitivity": self.keys.dew_point_sensitivity == "exact" or (self.is_field and not is_chosen),
             "u_rh": uncertainties(both.rh),
             "u_temperature": uncertainties(both.temperature),
         }

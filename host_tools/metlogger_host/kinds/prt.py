@@ -15,6 +15,7 @@ from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import PolynomialCalibration, uncertainties
 from metlogger_host.kit.cells import Part, plain_part
 from metlogger_host.kit.draw import Draw, heater
+from metlogger_host.kit.field import AIR_TEMPERATURE
 from metlogger_host.kit.keys import (
     AnyCase,
     Budget,
@@ -71,7 +72,7 @@ TEMPERATURE = Quantity(
     "degC",
     4,
     "air_temperature",
-    tests=DefaultTests(range=(-89.2, 56.7), on_in_atbd=("step", "spike", "sigma", "delta")),
+    tests=DefaultTests(range=(-89.2, 56.7), on_in_atbd=("step", "spike", "sigma", "delta"), field=AIR_TEMPERATURE),
     key="prt",
     most_change_a_minute=3,
     sensor_tests=flags.HEATER | flags.FLOW,

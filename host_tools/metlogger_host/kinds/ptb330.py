@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from metlogger.quality import flags
+from metlogger.sensors.ptb330.field import FieldPressure
 from metlogger.sensors.vaisala import line
 from metlogger_host.kinds.vaisala import VaisalaKind
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import PolynomialCalibration, uncertainties
 from metlogger_host.kit.cells import Part, plain_part
 from metlogger_host.kit.draw import Draw
+from metlogger_host.kit.field import Behaviour
 from metlogger_host.kit.keys import (
     Budget,
     NotNegative,
@@ -45,6 +47,9 @@ _POINTS_KPA = ((60, 60), (85, 85), (105, 105))
 _TOLERANCE_KPA = 1
 # In the atbd edition, sea-level pressure is a tested series too.
 _REDUCED = "ptb330_reduced"
+_FIELD = "ptb330_field"
+_CALM_S = 3 * 3600
+_FIELD_BYTES_A_WAITING_ROW = 25
 
 
 def _station_range_kpa(altitude_m: float) -> tuple[float, float]:
@@ -53,7 +58,7 @@ def _station_range_kpa(altitude_m: float) -> tuple[float, float]:
 
 
 class SeaLevelPressure(Quantity):
-    """A mean in the atbd edition, and a single value in neon."""
+    """A mean in the atbd edition, and a single value in the others."""
 
     @property
     def value_columns(self) -> tuple[str, ...]:
@@ -71,6 +76,7 @@ _TESTS = DefaultTests(
     sigma=(0.0002, 0.5),
     delta_min=0.0015,
     on_in_atbd=("step", "spike", "sigma", "delta"),
+    field=Behaviour(jump=0.02, resolution=0.01, calm_s=_CALM_S, hold_s=_CALM_S),
 )
 PRESSURE = Quantity(
     "staPres",
@@ -137,6 +143,7 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
     costs = {
         "ptb330": Costs(code_bytes=4000, reading_bytes=8, row_bytes=54),
         _REDUCED: Costs(code_bytes=8000, reading_bytes=8, row_bytes=76),
+        _FIELD: Costs(code_bytes=6000, reading_bytes=8, row_bytes=54),
     }
     is_barometer = True
     longest_form = 160
@@ -183,6 +190,8 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
         keys = self.keys
         if not (keys.temperature_from and (keys.dew_point_from or keys.monthly_dew_point_c)):
             yield f"{self.name} gives no sea-level pressure without temperature_from and a dew point"
+        if self.is_field and any(given for test, given in keys.qc_reduced if test != "range"):
+            yield f"{self.name}'s sea-level pressure is one value a row, so only the range of qc_reduced applies"
 
     def draws(self, port: str, battery_v: float) -> Iterator[Draw]:
         # Vaisala gives 25 mA at 24 V only. Below that, the same power is the safer guess.
@@ -193,7 +202,7 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
 
     def product(self) -> Settings:
         keys, curve = self.keys, self.keys.calibration
-        product_name = _REDUCED if self.atbd else self.type_name
+        product_name = _REDUCED if self.atbd else _FIELD if self.is_field else self.type_name
         sources: dict[str, list[list[int]]] = {"temperature_from": [], "dew_point_from": []}
         for key, name, wanted in self._sources():
             other = self.surroundings.sensors[name]
@@ -210,7 +219,13 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
             "latitude_deg": self.surroundings.site.latitude_deg or 0,
             **sources,
             "monthly_dew_point_c": keys.monthly_dew_point_c,
+            **self._sea_level_range(),
         }
+
+    def _sea_level_range(self) -> Settings:
+        if not (self.is_field and self.keys.qc_reduced.range):
+            return {}
+        return {"sea_level_range": self.tested(SEA_LEVEL)["tests"]["range"]}
 
     @classmethod
     def engine_heap(cls, product: Any) -> tuple[list[Any], int]:
@@ -219,6 +234,8 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
             channel = reduced.channel
             channels.append(channel)
             held_bytes += 3 * channel.series.capacity + _BYTES_A_WAITING_ROW * (channel.delay_s // 60 + 3)
+        elif isinstance(product, FieldPressure):
+            held_bytes += _FIELD_BYTES_A_WAITING_ROW * (channels[0].delay_s // 60 + 60)
         return channels, held_bytes
 
     def sources(self, quantity: Quantity) -> list[list[tuple[str, Quantity]]]:

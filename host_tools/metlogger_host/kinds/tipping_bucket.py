@@ -192,7 +192,10 @@ class BucketKind(SensorKind[Bucket]):
     keys_model = Bucket
     quantities = (PRECIPITATION, THROUGHFALL)
     journal_fields = 3
-    costs = {"tipping_bucket": Costs(code_bytes=4500, reading_bytes=0.6, row_bytes=33)}
+    costs = {
+        "tipping_bucket": Costs(code_bytes=4500, reading_bytes=0.6, row_bytes=33),
+        "tipping_bucket_field": Costs(code_bytes=5200, reading_bytes=0.6, row_bytes=33),
+    }
     is_counter = True
     optional_inputs = ("heater",)
     input_suffixes = (".heater",)

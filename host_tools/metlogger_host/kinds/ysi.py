@@ -1,6 +1,7 @@
 """The YSI 44211A thermistor of the SNOTEL network, as a half bridge on an ADS1220."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,7 @@ from metlogger.sensors.ysi.equations import temperature_nanoc
 from metlogger_host.kinds.adcs import CODES, ads1220_draw, analog_action, codes_in_range
 from metlogger_host.kit.calibration import Calibration, uncertainties
 from metlogger_host.kit.draw import Draw
+from metlogger_host.kit.field import AIR_TEMPERATURE
 from metlogger_host.kit.keys import (
     AnyCase,
     Gpio,
@@ -26,13 +28,15 @@ from metlogger_host.kit.simulation import (
 from metlogger_host.kit.thresholds import DefaultTests
 
 _PARTS = 10**6
+# A bare bead in an unaspirated shield follows every gust.
+_BEHAVIOUR = replace(AIR_TEMPERATURE, jump=0.5)
 TEMPERATURE = Quantity(
     "tempYSI",
     "Air temperature (YSI thermistor)",
     "degC",
     3,
     "air_temperature",
-    tests=DefaultTests(range=(-55, 60), step=3, on_in_atbd=("step",), on_in_neon=("step",)),
+    tests=DefaultTests(range=(-55, 60), step=3, on_in_atbd=("step",), on_in_neon=("step",), field=_BEHAVIOUR),
     key="ysi",
     most_change_a_minute=3,
     ameriflux="TA",

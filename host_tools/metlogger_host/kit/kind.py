@@ -12,6 +12,7 @@ from metlogger_host.kit import neon_tables, thresholds
 from metlogger_host.kit.calibration import Calibration, Validity, valid_s
 from metlogger_host.kit.cells import COUNT_CELL, QUANTITY_CELLS, SLOTS_CELL, Part, series_part
 from metlogger_host.kit.draw import Draw
+from metlogger_host.kit.field import continuity
 from metlogger_host.kit.keys import Number, Place, Problems, Table
 from metlogger_host.kit.neon_files import Certificates, Terms
 from metlogger_host.kit.payloads import Input
@@ -102,6 +103,7 @@ class SensorKind(ABC, Generic[Keys]):
     def __init__(self, name: str, keys: Keys, surroundings: Surroundings) -> None:
         self.name, self.keys, self.surroundings = name, keys, surroundings
         self.atbd = surroundings.site.edition == "atbd"
+        self.is_field = surroundings.site.edition == "field"
 
     @classmethod
     def title(cls) -> str:
@@ -166,18 +168,23 @@ class SensorKind(ABC, Generic[Keys]):
     # The compiled station
 
     def tests(self, quantity: Quantity) -> dict[str, Any]:
-        """Those that are on, in the station file's units."""
+        """Those that are on, in the station file's units. The field edition's own have no thresholds to list."""
         if quantity.tests is None:
             return {}
         given = self.value_at(quantity.qc_table)
+        if self.is_field:
+            return quantity.tests.resolve_field(given, self.keys.period_s, self.altitude_m or 0)
         return quantity.tests.resolve(given, self.atbd, self.keys.period_s, self.altitude_m or 0)
 
     def tested(self, quantity: Quantity, *calibrations: Validity) -> Settings:
         """An entry of a product's "quantities". `calibrations` limit its dates, besides the sensor's own."""
-        return {
-            "tests": thresholds.scaled(self.tests(quantity), quantity.engine_decimals, self.keys.period_s),
-            "valid_s": valid_s(self.keys.calibration, *calibrations),
-        }
+        decimals, period_s = quantity.engine_decimals, self.keys.period_s
+        tests = thresholds.scaled(self.tests(quantity), decimals, period_s)
+        settings: Settings = {"tests": tests, "valid_s": valid_s(self.keys.calibration, *calibrations)}
+        defaults = quantity.tests if self.is_field else None
+        if defaults and (own := defaults.own_field_tests(self.value_at(quantity.qc_table))):
+            settings["continuity"] = continuity(defaults.behaviour, own, tests.get("range"), decimals, period_s)
+        return settings
 
     @abstractmethod
     def product(self) -> Settings:

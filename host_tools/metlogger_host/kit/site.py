@@ -21,7 +21,7 @@ class Site(Table):
     format: Annotated[Whole, AfterValidator(_format)] = STATION_FORMAT
     name: Annotated[str, Field(min_length=1, max_length=100)]
     board: str = "pico"
-    edition: Annotated[Literal["atbd", "neon"], AnyCase] = "atbd"
+    edition: Annotated[Literal["atbd", "neon", "field"], AnyCase] = "atbd"
     latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
     utc_offset_h: Annotated[float, Field(ge=-12, le=14)] | None = None

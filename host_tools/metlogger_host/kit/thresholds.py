@@ -1,18 +1,20 @@
 """A quantity's default tests, and its tests' settings as the scaled integers that the engine compares."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import ceil, floor
 from typing import Any
 
 from metlogger.readings import LARGEST
+from metlogger_host.kit.field import Behaviour
 from metlogger_host.kit.keys import Table, exact
 from metlogger_host.kit.qc import Tests
 
 TESTS = ("null", "gap", "range", "step", "persistence", "sigma", "delta", "spike")
 MAX_LOOK_AHEAD_S = 2 * 86400
 _LEAST_SPIKE_VALUES = 4
+_CALM_S = 5400
 _STEP_AND_SPIKE_BELOW_S = 60
 _SIGMA_AND_DELTA_UP_TO_S = 300
 
@@ -29,6 +31,29 @@ class DefaultTests:
     # Which tests are on in each edition, besides null, gap and range.
     on_in_atbd: tuple[str, ...] = ("step", "spike", "persistence")
     on_in_neon: tuple[str, ...] = ("step", "spike", "persistence")
+    # For the field edition. Without it, that has the tests of `on_in_neon`, sized by `step` and `persistence_change`.
+    field: Behaviour | None = None
+    field_range: tuple[float, float] | None = None
+
+    @property
+    def behaviour(self) -> Behaviour:
+        return self.field or Behaviour(
+            jump=0.6 * self.step if {"step", "spike"} & set(self.on_in_neon) else None,
+            resolution=10 * self.persistence_change,
+            calm_s=_CALM_S if "persistence" in self.on_in_neon else None,
+        )
+
+    def own_field_tests(self, tests: Tests) -> set[str]:
+        """Those for which the field edition uses its own form, since the station file gives them no threshold."""
+        return {name for name in self.behaviour.tests if getattr(tests, name) is None or getattr(tests, name) is True}
+
+    def resolve_field(self, tests: Tests, period_s: int, altitude_m: float = 0) -> dict[str, Any]:
+        """As `resolve`, for the tests that the field edition runs as the others do."""
+        defaults = replace(self, range=self.field_range or self.range, on_in_neon=())
+        own = self.own_field_tests(tests)
+        return {
+            name: on for name, on in defaults.resolve(tests, False, period_s, altitude_m).items() if name not in own
+        }
 
     def _on(self, atbd: bool, period_s: int) -> set[str]:
         tests = {"null", "gap", "range", *(self.on_in_atbd if atbd else self.on_in_neon)}

@@ -22,6 +22,8 @@ _BYTES_A_PORT = 2500
 _PIO_CODE_BYTES = 5000
 _MORE_BYTES_A_PIO_PORT = 2300
 _LIGHT_SLEEP_BYTES = 1500
+_FIELD_CODE_BYTES = 9000
+_MORE_BYTES_A_FIELD_CHANNEL = 1200
 _BYTES_A_SENSOR = 3650
 _BYTES_A_CHANNEL = 1900
 # A small station's peak is at boot, while the code that sets it up is loaded. A larger one's rings outweigh that.
@@ -63,6 +65,10 @@ def heap_bytes(compiled: Compiled) -> int:
             windows |= {test.window for test in channel.tests if isinstance(test, Spike)}
             total += sum(16 * test.queue_size for test in channel.tests if isinstance(test, Persistence))
     total += 4 * sum(windows)
+    field_products = [s["product"] for s in settings["sensors"] if "edition" in s["product"]]
+    field_quantities = [quantity for product in field_products for quantity in product.get("quantities", ())]
+    total += _FIELD_CODE_BYTES * bool(field_quantities)
+    total += _MORE_BYTES_A_FIELD_CHANNEL * sum("continuity" in quantity for quantity in field_quantities)
     return max(total, min(total + _SET_UP_BYTES, _SMALL_STATION_BYTES)) + radio_heap_bytes(compiled)
 
 

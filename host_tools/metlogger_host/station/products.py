@@ -23,6 +23,11 @@ def compile_sensors(station: Station) -> list[dict[str, Any]]:
     compiled, field = [], 1
     for sensor, group in zip(sensors, _groups([sensor.inputs() for sensor in sensors]), strict=True):
         product = {"kind": sensor.type_name, "group": group, "period_s": sensor.keys.period_s, "atbd": sensor.atbd}
+        if sensor.is_field:
+            product["edition"] = "field"
+            # A kind that needs more than `rows.field` does for all has a product of this name.
+            if (name := sensor.type_name + "_field") in sensor.product_costs():
+                product["kind"] = name
         compiled.append(
             {"name": sensor.name, "type": sensor.type_name, "field": field, "product": product | sensor.product()}
         )

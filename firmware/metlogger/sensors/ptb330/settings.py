@@ -1,6 +1,6 @@
 """Its part of the compiled station. Only type checkers and the host import this."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired
 
 from metlogger.layout.station import ProductSettings, QuantitySettings
 from metlogger.sensors.vaisala.settings import SerialSettings
@@ -31,3 +31,5 @@ class Settings(ProductSettings):
     temperature_from: list[Source]
     dew_point_from: list[Source]
     monthly_dew_point_c: list[float] | None
+    # Only in the field edition.
+    sea_level_range: NotRequired[list[int]]

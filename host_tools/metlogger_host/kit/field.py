@@ -1,0 +1,75 @@
+"""The `field` edition's own tests, sized from what a quantity states and from the sampling period."""
+
+from dataclasses import dataclass
+from math import ceil, sqrt
+
+from metlogger.layout.field import Continuity, FlickerLimits, JumpLimits, PlateauLimits
+from metlogger.quality import flags
+from metlogger.readings import LARGEST
+
+_HOUR_S = 3600
+_DISTRUST_S = 3 * _HOUR_S
+_MARGIN_S = 180
+_OUTAGE_S = 600
+_SHORTEST_PLATEAU_S = 300
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """How a quantity behaves while its sensor is sound, in its unit. With no arguments, it may do anything."""
+
+    # The smallest step between samples a second apart that can be a fault. None: weather can make any.
+    jump: float | None = None
+    # The coarsest that instruments usually send. The logger finds the real one from the readings.
+    resolution: float = 0
+    # How long calm weather can repeat one value at that resolution. None: for any time.
+    calm_s: int | None = None
+    # At or beyond these it can rest for any time, as humidity does in fog.
+    rests_below: float | None = None
+    rests_above: float | None = None
+    # How long rows wait for a plateau to end. Sensors that use each other's means keep their samples as long.
+    hold_s: int = _HOUR_S
+
+    @property
+    def tests(self) -> set[str]:
+        return ({"step", "spike"} if self.jump else set()) | ({"persistence"} if self.calm_s else set())
+
+
+AIR_TEMPERATURE = Behaviour(jump=0.3, resolution=0.1, calm_s=5400)
+
+
+def continuity(
+    behaviour: Behaviour, tests: set[str], limits: list[int] | None, decimals: int, period_s: int
+) -> Continuity:
+    """The settings of `tests`, which are among the behaviour's. `limits` are the range test's, scaled."""
+
+    def slots(seconds: float, least: int = 1) -> int:
+        return max(least, ceil(seconds / period_s))
+
+    def units(number: float | None, otherwise: int = 0) -> int:
+        return otherwise if number is None else round(number * 10**decimals)
+
+    low, high = limits or (-LARGEST, LARGEST)
+    # Where samples are few, fewer have to do.
+    near, least_plateau, shortest = (5, 8, 12) if period_s <= 120 else (3, 4, 6)
+    least_plateau, shortest = slots(60, least_plateau), slots(_SHORTEST_PLATEAU_S, shortest)
+    settings: Continuity = {
+        "range": [max(low, -LARGEST), high],
+        "hold": slots(behaviour.hold_s, shortest + near),
+        "near": near,
+        "outage": slots(_OUTAGE_S, 3),
+        "rests": [units(behaviour.rests_below, -2 * LARGEST), units(behaviour.rests_above, 2 * LARGEST)],
+    }
+    if behaviour.calm_s and "persistence" in tests:
+        resolution, hour = max(1, units(behaviour.resolution)), slots(_HOUR_S, shortest)
+        settings["plateau"] = PlateauLimits(resolution, slots(behaviour.calm_s), shortest, least_plateau, hour)
+        settings["flicker"] = FlickerLimits(resolution // 20, hour, 60 // period_s if period_s < 60 else 0)
+    if behaviour.jump and tests & {"step", "spike"}:
+        bits = flags.STEP * ("step" in tests) | flags.SPIKE * ("spike" in tests)
+        # Turbulence grows about as the cube root of the time, and a front's step as the square root.
+        least = max(2, units(behaviour.jump * period_s**0.3))
+        front = max(3 * least, units(behaviour.jump * (2 + 1.5 * sqrt(period_s))))
+        margin = slots(_MARGIN_S)
+        wait = slots(_HOUR_S - _MARGIN_S, near + 3)
+        settings["jump"] = JumpLimits(bits, least, front, margin, wait, slots(_DISTRUST_S, wait))
+    return settings
