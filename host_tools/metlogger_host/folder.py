@@ -6,6 +6,7 @@ from pathlib import Path
 
 from metlogger.layout.records import Health, SensorHealth
 from metlogger_host.errors import InputError
+from metlogger_host.splicing import finish_commit
 from metlogger_host.station import Station, load_station
 from metlogger_host.textfiles import file_stem
 
@@ -39,7 +40,8 @@ class Folder:
 
 
 def check_format(path: Path) -> None:
-    """Refuse a folder that is not ours, or that a later release wrote."""
+    """Refuse a folder that is not ours, or that a later release wrote. Finish a pull that was killed as it ended."""
+    finish_commit(path)
     manifest = path / MANIFEST
     if not manifest.is_file():
         raise InputError.at(path, None, f"not a folder that replay or pull wrote: it has no {MANIFEST}")

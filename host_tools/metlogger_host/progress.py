@@ -1,9 +1,12 @@
 """Progress of long jobs, on standard error."""
 
 import sys
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
 
 from tqdm import tqdm
+
+_Item = TypeVar("_Item")
 
 
 def progress_bar(label: str, total: int | None, unit: str = "") -> "tqdm[Any]":
@@ -20,3 +23,10 @@ def progress_bar(label: str, total: int | None, unit: str = "") -> "tqdm[Any]":
         leave=False,
         bar_format=shape,
     )
+
+
+def progress_over(label: str, items: Collection[_Item]) -> Iterator[_Item]:
+    with progress_bar(label, len(items)) as bar:
+        for item in items:
+            yield item
+            bar.update()

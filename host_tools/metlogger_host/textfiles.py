@@ -67,8 +67,24 @@ def read_text(path: Path, max_bytes: int) -> DecodedText:
     return DecodedText(text, encoding, mark)
 
 
+def flush_to_disk(path: Path) -> None:
+    """Make a file's bytes, or a folder's names, outlast a power cut. Windows cannot open a folder for this."""
+    if path.is_file() or os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def remove_leftovers(folder: Path, names: str = "*") -> None:
+    """Of a `replacing` that was killed. No other process may be writing files of these names."""
+    for path in folder.glob(f".[0-9]*.part.{names}"):
+        path.unlink()
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only if the block succeeds."""
     if path.is_dir():
         raise InputError.at(path, None, "this is a folder; name a file")
@@ -78,7 +94,11 @@ def replacing(path: Path) -> Iterator[Path]:
     temporary = path.with_name(f".{os.getpid()}.part.{path.name[-100:]}")
     try:
         yield temporary
+        if durable:
+            flush_to_disk(temporary)
         temporary.replace(path)
+        if durable:
+            flush_to_disk(path.parent)
     except OSError as error:
         if error.filename in (temporary, str(temporary)):
             error.filename = str(path)

@@ -77,3 +77,8 @@ def format_ms(unix_ms: int) -> str:
 
 def format_logger_time(time_s: int) -> str:
     return format_unix(time_s + UNIX_EPOCH_S)
+
+
+def parse_logger_time(text: str) -> int:
+    """The reverse of `format_logger_time`."""
+    return (datetime.fromisoformat(text) - _EPOCH) // timedelta(seconds=1) - UNIX_EPOCH_S

@@ -1,18 +1,30 @@
 """Copy a running logger's segments into a folder's raw/, carrying on from where the last copy ended."""
 
 import itertools
+import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from metlogger.storage import frames
 from metlogger_host.board.client import Identity, Logger, StorageError
 from metlogger_host.data.publishing import read_manifest, write_manifest
-from metlogger_host.data.segments import Frame, add_copy, header_of, held_copy, segment_path, whole_frames
+from metlogger_host.data.segments import (
+    Frame,
+    Header,
+    add_copy,
+    header_of,
+    held_copy,
+    logger_name,
+    segment_path,
+    whole_frames,
+)
 from metlogger_host.folder import RAW
 from metlogger_host.progress import progress_bar
 
 _REACHABLE_SEGMENTS = 65535
 _SAVE_EVERY_CHUNKS = 16
+_LISTS = ("complete", "closed", "journal", "not_on_flash")
 # Format 1 does not mark a segment's end, and fills it up to about here.
 _FULL_BYTES = 16360
 
@@ -45,23 +57,33 @@ class Collector:
     """The manifest lists as `closed` the segments whose true end was seen, which are never asked for again.
 
     Those that are only `complete` were read to the end of the card's file. A power cut ended them, or their
-    number may be used again, so each pull looks whether they go on.
+    number may be used again, so each pull looks whether they go on. Two more lists save asking in vain: `journal`,
+    which a pull without the journal left, and `not_on_flash`, which only a card can have.
     """
 
-    def __init__(self, logger: Logger, identity: Identity, out: Path, with_raw: bool) -> None:
+    def __init__(
+        self, logger: Logger, identity: Identity, out: Path, with_raw: bool, whole: Iterable[Header] = ()
+    ) -> None:
+        """`whole` are segments that the folder has to their end, by whatever way they came."""
         self._logger, self._identity, self._out, self._with_raw = logger, identity, out, with_raw
         self._manifest: dict[str, Any] = read_manifest(out) | {"made_by": "pull"}
-        self._key = f"{identity.logger_id:08X}"
-        self._complete = _as_set(self._manifest.setdefault("complete", {}).get(self._key, []))
-        self._closed = _as_set(self._manifest.setdefault("closed", {}).get(self._key, []))
+        self._key = logger_name(identity.logger_id)
+        self._complete, self._closed, self._journal, self._not_on_flash = (
+            _as_set(self._manifest.get(name, {}).get(self._key, [])) for name in _LISTS
+        )
+        self._closed |= {found.number for found in whole if found.claimed and found.logger_id == identity.logger_id}
+        self._absent: list[int] = []
         self.new_bytes = 0
         self.unread: list[int] = []
 
     def run(self) -> None:
         last = self._identity.last_number
         # The logger's own list could have lost a file, and so could this folder.
-        self._closed = {number for number in self._closed if self._is_held(number)}
-        wanted = [n for n in range(max(1, last - _REACHABLE_SEGMENTS + 1), last + 1) if n not in self._closed]
+        self._closed &= self._held_numbers()
+        skipped = self._closed.union(
+            () if self._with_raw else self._journal, () if self._identity.has_card else self._not_on_flash
+        )
+        wanted = [n for n in range(max(1, last - _REACHABLE_SEGMENTS + 1), last + 1) if n not in skipped]
         try:
             with progress_bar("pull", len(wanted)) as bar:
                 for number in wanted:
@@ -71,20 +93,32 @@ class Collector:
                         self.unread.append(number)
                     bar.update()
         finally:
-            self._manifest["complete"][self._key] = _as_ranges(self._complete | self._closed)
-            self._manifest["closed"][self._key] = _as_ranges(self._closed)
+            lists = self._complete | self._closed, self._closed, self._journal - self._closed, self._not_on_flash
+            for name, numbers in zip(_LISTS, lists, strict=True):
+                self._manifest.setdefault(name, {})[self._key] = _as_ranges(numbers)
             write_manifest(self._out, self._manifest)
 
     def _path(self, number: int, stream: int) -> Path:
         return segment_path(self._out / RAW, self._identity.logger_id, number, stream)
 
-    def _is_held(self, number: int) -> bool:
-        return any(self._path(number, stream).is_file() for stream in range(len(frames.EXTENSIONS)))
+    def _held_numbers(self) -> set[int]:
+        folder = self._out / RAW / self._key
+        names = map(frames.parse_file_name, os.listdir(folder) if folder.is_dir() else ())
+        return {name[0] for name in names if name}
 
     def _collect(self, number: int) -> None:
         start = self._logger.read_segment(number, 0)
         header = header_of(start, f"segment {number}")
-        if header is None or (header.stream == frames.RAW and not self._with_raw):
+        if header is None:
+            self._absent += [number] * (not start and number not in self._identity.open_numbers)
+            return
+        is_settled = header.claimed and header.number == number
+        # Once flash has claimed a later number, it never gives out an earlier one again.
+        if is_settled:
+            self._not_on_flash.update(self._absent)
+            self._absent.clear()
+        if header.stream == frames.RAW and not self._with_raw:
+            self._journal.update([number] if is_settled else ())
             return
         # A segment that gave way to another on the card keeps its old number inside.
         path, seed = self._path(header.number, header.stream), self._identity.logger_id + header.number

@@ -1,15 +1,13 @@
 import argparse
 import math
-import tempfile
 from pathlib import Path
 
 from metlogger_host.board.client import add_connection_arguments, connect
 from metlogger_host.board.collection import Collector
 from metlogger_host.data import segments
-from metlogger_host.data.changes import note_changes
-from metlogger_host.data.membership import Members, periods
-from metlogger_host.data.publishing import check_target, publish, read_manifest, write_manifest
-from metlogger_host.data.tables_from_segments import write_tables
+from metlogger_host.data.membership import periods
+from metlogger_host.data.publishing import read_manifest, write_manifest
+from metlogger_host.data.updating import FolderUpdate
 from metlogger_host.errors import InputError, note
 from metlogger_host.folder import RAW
 from metlogger_host.times import format_logger_time
@@ -26,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--station", action="append", default=[], metavar="NAME", help="count data under this name as this station's"
     )
+    parser.add_argument("--anew", action="store_true", help="make every table again from raw/, not only what is new")
 
 
 def _describe(archive: segments.Archive) -> str:
@@ -33,7 +32,7 @@ def _describe(archive: segments.Archive) -> str:
         f'"{name}", {format_logger_time(from_s)} to {format_logger_time(until_s)}'
         for name, (from_s, until_s) in periods(archive).items()
     ]
-    return f"{archive.logger_id:08X} ({'; '.join(spans) or 'no readings'})"
+    return f"{archive.name} ({'; '.join(spans) or 'no readings'})"
 
 
 def _latest_s(archives: list[segments.Archive]) -> float:
@@ -60,31 +59,36 @@ def _choose_loggers(args: argparse.Namespace, found: dict[str, str]) -> set[str]
     return {only}
 
 
-def _from_card(args: argparse.Namespace, held: list[segments.Archive]) -> int:
-    archives = {f"{archive.logger_id:08X}": archive for archive in segments.open_archives(args.card)}
+def _from_card(args: argparse.Namespace, update: FolderUpdate) -> int:
+    archives = {archive.name: archive for archive in segments.open_archives(args.card)}
     if not archives:
         raise InputError.at(args.card, None, "no logger's data here; name the folder where the card is mounted")
     found = {name: _describe(archives[name]) for name in sorted(archives)}
     chosen = _choose_loggers(args, found)
     left = [name for name in found if name not in chosen]
-    if not args.logger and (newer := [name for name in left if _latest_s([archives[name]]) > _latest_s(held)]):
+    held_until_s = _latest_s(update.held()) if left and not args.logger else math.inf
+    if newer := [name for name in left if _latest_s([archives[name]]) > held_until_s]:
         cause = (
             f"it also holds data that is newer than this folder's, from {', '.join(found[name] for name in newer)}. "
             f"If that logger is now this station's, add --logger {newer[0]}; to leave it, add --logger {min(chosen)}"
         )
         raise InputError.at(args.card, None, cause)
     write_manifest(args.out, read_manifest(args.out) | {"made_by": "pull"})
-    new_bytes = sum(segments.gather([args.card], args.out / RAW, int(name, 16)) for name in sorted(chosen))
+    whole = update.whole_segments()
+    wanted = [found for name in sorted(chosen) for found in archives[name].segments if found.known_header not in whole]
+    new_bytes = segments.copy_segments(wanted, args.out / RAW)
     for name in left:
         note(f"left on the card: logger {found[name]}. Pull it with --logger {name} before you wipe the card")
     return new_bytes
 
 
-def _from_logger(args: argparse.Namespace) -> int:
+def _from_logger(args: argparse.Namespace, update: FolderUpdate) -> int:
+    whole = update.whole_segments()
     with connect(args) as logger:
         identity = logger.identity()
-        _choose_loggers(args, {f"{identity.logger_id:08X}": f"{identity.logger_id:08X}"})
-        collector = Collector(logger, identity, args.out, not args.tables_only)
+        name = segments.logger_name(identity.logger_id)
+        _choose_loggers(args, {name: name})
+        collector = Collector(logger, identity, args.out, not args.tables_only, whole)
         collector.run()
     if not identity.has_card:
         print(
@@ -96,43 +100,13 @@ def _from_logger(args: argparse.Namespace) -> int:
     return collector.new_bytes
 
 
-def _sizes(archives: list[segments.Archive]) -> dict[str, int]:
-    return {
-        f"{archive.logger_id:08X}": sum(segment.path.stat().st_size for segment in archive.segments)
-        for archive in archives
-    }
-
-
-def _admit(args: argparse.Namespace, members: Members, sizes_before: dict[str, int]) -> None:
-    archives = segments.open_archives(args.out / RAW)
-    grown = [name for name, size in _sizes(archives).items() if size != sizes_before.get(name)]
-    members.latest_ids = grown or members.latest_ids
-    names = {settings["name"] for archive in archives for settings in archive.settings.values()}
-    for name in getattr(args, "station", []):
-        if name not in names:
-            raise InputError(f"--station {name}: the data is under the names {', '.join(sorted(names))}")
-        members.add_name(name)
-    members.admit(archives, args.logger and args.logger.upper())
-
-
 def run(args: argparse.Namespace) -> int:
     if args.card and args.port:
         raise InputError("give --card or --port, not both")
-    check_target(args.out, "pull")
-    held, manifest = segments.open_archives(args.out / RAW), read_manifest(args.out)
-    # A first pull that was interrupted has published nothing, so it has chosen no station yet.
-    members = Members.of(args.out, manifest, held if "files" in manifest else [])
-    if "files" in manifest:
-        write_manifest(args.out, manifest | members.entries())
-    sizes_before = _sizes(held)
-    new_bytes = _from_card(args, held) if args.card else _from_logger(args)
-    _admit(args, members, sizes_before)
-    with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
-        made = Path(scratch)
-        notes = write_tables(args.out / RAW, made, members)
-        changed = note_changes(made, args.out, manifest, notes)
-        notes.write(made)
-        publish(made, args.out, "pull", None, notes, {"changed": changed, **members.entries()})
+    with FolderUpdate(args.out) as update:
+        new_bytes = _from_card(args, update) if args.card else _from_logger(args, update)
+        named = args.logger and args.logger.upper()
+        notes = update.publish(named, getattr(args, "station", ()), getattr(args, "anew", False))
     if args.card and notes.unfinished_s is not None:
         print(
             f"The readings go on to {format_logger_time(notes.unfinished_s)} with no clean stop, so the last rows "

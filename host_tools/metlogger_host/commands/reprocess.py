@@ -59,7 +59,7 @@ def _check_use(args: argparse.Namespace) -> None:
 
 def _whole_journal(args: argparse.Namespace, journal: Journal, compiled: Compiled) -> reprocessing.Piece:
     archive = journal.archive
-    segments = [(stretch.segment, stretch.header.station_number) for stretch in journal.stretches]
+    segments = journal.placed_segments()
     sensors = {
         number: reprocessing.map_onto(archive.settings[number], compiled.settings, str(args.config))
         for number in {number for _, number in segments}

@@ -1,6 +1,8 @@
 """A user may have published what an earlier pull wrote, so each row that a later one changes gets a lasting note."""
 
-from collections.abc import Iterator
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
@@ -36,25 +38,44 @@ def _changed_times(old: Path, new: Path) -> Iterator[int]:
 
 def _earlier(out: Path, manifest: dict[str, Any]) -> list[Note]:
     try:
-        return [
-            Note(int(start_s), int(end_s), Reason(str(word), str(why)), str(sensor), range(2)[window])
-            for start_s, end_s, (word, why), sensor, window, _ in manifest.get("changed", [])
-        ]
+        return [Note.from_stored(change) for change in manifest.get("changed", [])]
     except (ValueError, TypeError, IndexError):
         raise InputError.at(
             out / MANIFEST, None, "damaged: `changed` should list the rows that pulls changed"
         ) from None
 
 
-def note_changes(made: Path, out: Path, manifest: dict[str, Any], notes: Notes) -> list[tuple[Any, ...]]:
-    """Adds to `notes`. Returns all the changes so far, for the manifest."""
+def _end_of(table: Path, kept_bytes: int, scratch: Path) -> Path:
+    """A table of the rows after these bytes."""
+    with table.open("rb") as source, (scratch / table.name).open("wb") as target:
+        target.write(source.readline())
+        source.seek(kept_bytes)
+        shutil.copyfileobj(source, target)
+    return scratch / table.name
+
+
+def note_changes(
+    made: Path, out: Path, manifest: dict[str, Any], notes: Notes, kept_bytes: Mapping[str, int] | None = None
+) -> list[tuple[Any, ...]]:
+    """Adds to `notes`. Returns all the changes so far, for the manifest.
+
+    A table that is named in `kept_bytes` is made only from there on.
+    """
+    with tempfile.TemporaryDirectory(prefix="metlogger-") as scratch:
+        tables = {name: out / name for name in manifest.get("files", []) if (out / name).is_file()}
+        tables |= {name: _end_of(out / name, size, Path(scratch)) for name, size in (kept_bytes or {}).items()}
+        changes = _earlier(out, manifest) + _changes(made, tables, notes)
+    notes.all += changes
+    return [astuple(change) for change in changes]
+
+
+def _changes(made: Path, old_tables: dict[str, Path], notes: Notes) -> list[Note]:
     changes = Notes()
-    changes.all += _earlier(out, manifest)
     for window, window_min in enumerate(WINDOWS_MIN):
         ending = f"_{window_min}min.csv"
         for new in sorted(made.glob("*" + ending)):
-            old, sensor = out / new.name, unquote(new.name.removesuffix(ending))
-            if new.name not in manifest.get("files", []) or not old.is_file() or _only_grew(old, new):
+            old, sensor = old_tables.get(new.name), unquote(new.name.removesuffix(ending))
+            if not old or _only_grew(old, new):
                 continue
             causes = [
                 found for found in notes.all if found.window is None or (found.sensor, found.window) == (sensor, window)
@@ -70,5 +91,4 @@ def note_changes(made: Path, out: Path, manifest: dict[str, Any], notes: Notes) 
                     changes.add_rows(sensor, window, time_s, Reason("changed", why))
             except InputError as error:
                 note(f"{error}. It is written anew, and was not compared")
-    notes.all += changes.all
-    return [astuple(change) for change in changes.all]
+    return changes.all

@@ -10,8 +10,10 @@ from metlogger.replayer import Replayer, breaks_series
 from metlogger.storage import frames
 from metlogger.storage.journal import JournalWriter, describe, seconds
 from metlogger.timebase import HALF_HOUR_S, slot_from
-from metlogger_host.data.journals import Journal, span_of
+from metlogger_host.data.contents import span_of
+from metlogger_host.data.journals import Journal
 from metlogger_host.kinds import journalled_as
+from metlogger_host.kit.engines import idle_engine
 
 _NOWHERE = (0, 0)
 
@@ -30,9 +32,8 @@ def _run(steps: Iterable[None]) -> None:
 
 def reach_s(settings: dict[str, Any]) -> int:
     """How far from a reading a row's flags can depend on it, in whole half hours."""
-    engine = Engine(0, (0, 0), lambda *row: None)
-    _run(engine.configure(settings["sensors"]))
-    return (slot_from(max(product.delay_s() for product in engine.products), HALF_HOUR_S) + 1) * HALF_HOUR_S
+    delay_s = max(product.delay_s() for product in idle_engine(settings["sensors"]).products)
+    return (slot_from(delay_s, HALF_HOUR_S) + 1) * HALF_HOUR_S
 
 
 def _replayer(settings: dict[int, dict[str, Any]], rows: list[DerivedRow]) -> Replayer:

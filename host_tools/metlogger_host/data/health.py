@@ -32,33 +32,33 @@ def _sensor_row(name: str, sensor: records.SensorHealth) -> list[object]:
     return [cells[column] for column in folder.SENSOR_STATUS_COLUMNS[1:]]
 
 
-def write_health(archives: list[Archive], out: Path) -> None:
-    files = {
-        folder.EVENTS: folder.EVENT_COLUMNS,
-        folder.STATUS: folder.STATUS_COLUMNS,
-        folder.SENSOR_STATUS: folder.SENSOR_STATUS_COLUMNS,
-    }
+FILES = {
+    folder.EVENTS: folder.EVENT_COLUMNS,
+    folder.STATUS: folder.STATUS_COLUMNS,
+    folder.SENSOR_STATUS: folder.SENSOR_STATUS_COLUMNS,
+}
+
+
+def write_health(archives: list[Archive], out: Path, skipped_segments: int = 0) -> list[list[int]]:
+    """Returns how many bytes each of `FILES` has after its header, and after each segment that was not skipped."""
+    logged = [(archive, *pair) for archive in archives for pair in archive.readable(frames.EVENTS)]
     with ExitStack() as stack:
-        events, status, sensor_status = writers = [
-            csv.writer(stack.enter_context((out / name).open("w", encoding="utf-8", newline="")), lineterminator="\n")
-            for name in files
-        ]
-        for writer, columns in zip(writers, files.values(), strict=True):
+        files = [stack.enter_context((out / name).open("w", encoding="utf-8", newline="")) for name in FILES]
+        events, status, sensor_status = writers = [csv.writer(file, lineterminator="\n") for file in files]
+        for writer, columns in zip(writers, FILES.values(), strict=True):
             writer.writerow(columns)
-        for archive in archives:
-            for segment, header in archive.readable(frames.EVENTS):
-                names = [
-                    spreadsheet_text(sensor["name"]) for sensor in archive.settings[header.station_number]["sensors"]
-                ]
-                for frame in segment.frames():
-                    if frame.kind == frames.EVENT:
-                        event = records.read_event(frame.payload)
-                        stamp, name = format_logger_time(event.time_s), names[event.sensor] if event.sensor >= 0 else ""
-                        events.writerow([stamp, event.name, name, spreadsheet_text(event.detail)])
-                    elif frame.kind == frames.STATUS:
-                        health, sensors = records.read_status(frame.payload, len(names))
-                        stamp = format_logger_time(health.time_s)
-                        status.writerow([stamp, *status_texts(health[1:]).values()])
-                        sensor_status.writerows(
-                            [stamp, *_sensor_row(*pair)] for pair in zip(names, sensors, strict=True)
-                        )
+        sizes = [[file.tell() for file in files]]
+        for archive, segment, header in logged[skipped_segments:]:
+            names = [spreadsheet_text(sensor["name"]) for sensor in archive.settings[header.station_number]["sensors"]]
+            for frame in segment.frames():
+                if frame.kind == frames.EVENT:
+                    event = records.read_event(frame.payload)
+                    stamp, name = format_logger_time(event.time_s), names[event.sensor] if event.sensor >= 0 else ""
+                    events.writerow([stamp, event.name, name, spreadsheet_text(event.detail)])
+                elif frame.kind == frames.STATUS:
+                    health, sensors = records.read_status(frame.payload, len(names))
+                    stamp = format_logger_time(health.time_s)
+                    status.writerow([stamp, *status_texts(health[1:]).values()])
+                    sensor_status.writerows([stamp, *_sensor_row(*pair)] for pair in zip(names, sensors, strict=True))
+            sizes.append([file.tell() for file in files])
+    return sizes

@@ -2,19 +2,22 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from metlogger.readings import CLOCK_OK
-from metlogger.replayer import begins_anew
+from metlogger.replayer import breaks_series
 from metlogger.storage import frames, journal
 from metlogger.timebase import HALF_HOUR_S, MINUTE_S
-from metlogger_host.data.segments import Archive, Frame, Header, Segment
+from metlogger_host.data.contents import BEFORE_ALL_S, Frame, Run
+from metlogger_host.data.contents import span_of as span_of
+from metlogger_host.data.segments import Archive, Header, Segment
+from metlogger_host.progress import progress_over
 
 
-@dataclass(frozen=True)
-class Stretch:
+class Stretch(NamedTuple):
     """A segment of the journal, with the times of its first and last seconds, and its earliest and latest."""
 
     segment: Segment
@@ -29,14 +32,6 @@ class Stretch:
 
     def frames(self) -> Iterator[Frame]:
         return (frame for frame in self.segment.frames() if frame.kind in (frames.SCANS, frames.STOP))
-
-
-def span_of(frame: Frame) -> tuple[int, int]:
-    """The first and last second of a journal frame. A stop has only its time."""
-    if frame.kind == frames.STOP:
-        return (journal.first_second(frame.payload),) * 2
-    first_s, count, _ = journal.describe(frame.payload)
-    return first_s, first_s + count - 1
 
 
 def _in_order_written(stretches: list[Stretch], reuses_numbers: bool) -> list[Stretch]:
@@ -69,43 +64,65 @@ class Journal:
         # Another logger may have gone on after it, so its last rows must not wait for more.
         self.is_retired = False
         self.ends_in_stop = False
-        self.seconds_a_minute: Counter[int] = Counter()
-        self.sensors_a_half_hour: dict[int, int] = {}
+        # The counts of seconds begin at this half hour. Set it before they are first asked for.
+        self.counts_from_s = BEFORE_ALL_S
         # Seconds that came twice in one series, after a clock was set back a little.
         self.repeats: list[list[int]] = []
-        stretches, scans = [], {}
-        for segment, header in archive.readable(frames.RAW):
-            found = [frame for frame in segment.frames() if frame.kind in (frames.SCANS, frames.STOP)]
-            if found:
-                times = [time_s for frame in found for time_s in span_of(frame)]
-                stretches.append(Stretch(segment, header, times[0], times[-1], min(times), max(times)))
-                scans[segment] = _runs(found)
-        self.stretches: list[Stretch] = []
+        # The other seconds, as from, until and the number of sensors; and the repeated ones, by their minute.
+        self._taken: list[tuple[int, int, int]] = []
+        self._repeated: Counter[int] = Counter()
         self._last: tuple[int, int] | None = None
-        for stretch in _in_order_written(stretches, archive.reuses_numbers()):
-            self._count(stretch.header.station_number, scans[stretch.segment])
-            self.stretches.append(replace(stretch, segment=replace(stretch.segment, place=len(self.stretches))))
+        stretches, runs = [], {}
+        for segment, header in progress_over("journal", list(archive.readable(frames.RAW))):
+            held = segment.contents()
+            if held.runs:
+                first_s, last_s = held.runs[0].first_s, held.runs[-1].until_s - 1
+                stretches.append(Stretch(segment, header, first_s, last_s, held.earliest_s, held.latest_s))
+                runs[id(segment)] = held.runs
+        self.stretches = _in_order_written(stretches, archive.reuses_numbers())
+        for stretch in self.stretches:
+            self._follow(stretch.header.station_number, runs[id(stretch.segment)])
 
-    def _count(self, station_number: int, runs: list[tuple[Frame, int]]) -> None:
+    def _follow(self, station_number: int, runs: list[Run]) -> None:
         """Each second counts in the minute whose row the engine makes it part of."""
-        for frame, until_s in runs:
-            self.ends_in_stop = frame.kind == frames.STOP
-            if self.ends_in_stop:
+        for time_s, until_s, is_stop, is_guessed in runs:
+            self.ends_in_stop = is_stop
+            if is_stop:
                 continue
-            time_s = span_of(frame)[0]
-            if not self._last or self._last[0] != station_number or begins_anew(self._last[1], frame.payload):
-                self._last = station_number, time_s - 1
-            next_s = self._last[1] + 1
+            number, last_s = self._last or (None, 0)
+            if number != station_number or (is_guessed and time_s <= last_s) or breaks_series(last_s, time_s):
+                last_s = time_s - 1
+            next_s = last_s + 1
             if time_s < next_s:
                 self.repeats.append([time_s, min(until_s, next_s)])
-                self.seconds_a_minute[next_s - next_s % MINUTE_S] += min(until_s, next_s) - time_s
-                time_s = next_s
-            while time_s < until_s:
-                minute_s = time_s - time_s % MINUTE_S
-                self.seconds_a_minute[minute_s] += min(until_s, minute_s + MINUTE_S) - time_s
-                self.sensors_a_half_hour[time_s - time_s % HALF_HOUR_S] = len(self.settings[station_number]["sensors"])
-                time_s = minute_s + MINUTE_S
+                self._repeated[next_s - next_s % MINUTE_S] += min(until_s, next_s) - time_s
+            self._taken.append((max(time_s, next_s), until_s, len(self.settings[station_number]["sensors"])))
             self._last = station_number, max(next_s, until_s) - 1
+
+    def _taken_in(self, span_s: int) -> Iterator[tuple[int, int, int]]:
+        """The start of each window that has seconds, how many, and the number of sensors."""
+        for from_s, until_s, sensors in self._taken:
+            if until_s > (from_s := max(from_s, self.counts_from_s)):
+                for start_s in range(from_s - from_s % span_s, until_s, span_s):
+                    yield start_s, min(until_s, start_s + span_s) - max(from_s, start_s), sensors
+
+    @cached_property
+    def seconds_a_minute(self) -> Counter[int]:
+        counts = self._repeated.copy()
+        for start_s, seconds, _ in self._taken_in(MINUTE_S):
+            counts[start_s] += seconds
+        return counts
+
+    @cached_property
+    def sensors_a_half_hour(self) -> dict[int, int]:
+        return {start_s: sensors for start_s, _, sensors in self._taken_in(HALF_HOUR_S)}
+
+    def placed_segments(self) -> list[tuple[Segment, int]]:
+        """Each with its place in the journal, and the number of its station file."""
+        return [
+            (replace(stretch.segment, place=place), stretch.header.station_number)
+            for place, stretch in enumerate(self.stretches)
+        ]
 
     def surely_ended_before(self, other: "Journal") -> bool:
         """Before the other's last boot, by a clock that was trusted."""
@@ -121,23 +138,11 @@ class Journal:
         return sum(self.seconds_a_minute[minute_s] for minute_s in range(start_s, start_s + span_s, MINUTE_S))
 
 
-def _runs(found: list[Frame]) -> list[tuple[Frame, int]]:
-    """The first frame of each run of consecutive seconds, and the second after the run."""
-    runs: list[tuple[Frame, int]] = []
-    for frame in found:
-        first_s, last_s = span_of(frame)
-        if runs and runs[-1][1] == first_s and frame.kind == runs[-1][0].kind == frames.SCANS:
-            runs[-1] = runs[-1][0], last_s + 1
-        else:
-            runs.append((frame, last_s + 1))
-    return runs
-
-
 def open_journals(archives: list[Archive], latest_ids: Collection[str] = ()) -> list[Journal]:
     """`latest_ids` are the loggers whose data came last, if that is known. A clock alone cannot tell."""
     journals = [Journal(archive) for archive in archives]
     held = [found for found in journals if found.stretches]
     for found in held:
         found.is_retired = not all(other is found or other.surely_ended_before(found) for other in held)
-        found.is_retired |= len(held) > 1 and bool(latest_ids) and f"{found.archive.logger_id:08X}" not in latest_ids
+        found.is_retired |= len(held) > 1 and bool(latest_ids) and found.archive.name not in latest_ids
     return journals

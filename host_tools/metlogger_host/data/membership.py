@@ -7,7 +7,7 @@ from typing import Any
 
 from metlogger.layout import records
 from metlogger.storage import frames
-from metlogger_host.data.journals import span_of
+from metlogger_host.data.contents import span_of
 from metlogger_host.data.notes import Notes, Reason
 from metlogger_host.data.segments import Archive, Segment
 from metlogger_host.errors import InputError
@@ -40,6 +40,8 @@ def periods(archive: Archive) -> dict[str, tuple[int, int]]:
 
 def _renames(archive: Archive) -> Iterator[tuple[str, str]]:
     """Changes of name in a board that stayed where it was."""
+    if len(set(_names(archive))) < 2:
+        return
     name, powered_s, boots = None, None, 0
     for event, settings in archive.events():
         if event.name == "boot":
@@ -67,7 +69,7 @@ class Members:
     def of(cls, folder: Path, manifest: dict[str, Any], held: list[Archive]) -> "Members":
         """A folder that does not list them owns all that it holds."""
         members = cls(
-            manifest.get("loggers", [f"{archive.logger_id:08X}" for archive in held]),
+            manifest.get("loggers", [archive.name for archive in held]),
             manifest.get("station_names", sorted({name for archive in held for name in _names(archive)})),
             manifest.get("latest_loggers", []),
         )
@@ -83,7 +85,7 @@ class Members:
     def admit(self, archives: list[Archive], named: str | None) -> None:
         """Take in what a pull brought. `named` is a logger that the user says is this station's."""
         for archive in archives:
-            logger_id, names = f"{archive.logger_id:08X}", _names(archive)
+            logger_id, names = archive.name, _names(archive)
             renames = list(_renames(archive))
             if names and (not self.station_names or (logger_id == named and logger_id not in self.logger_ids)):
                 is_new_folder = not self.station_names
@@ -108,10 +110,10 @@ class Members:
                 for name, (from_s, until_s) in periods(archive).items():
                     if name not in self.station_names:
                         why = (
-                            f'logger {archive.logger_id:08X} ran as the station "{name}", so this stays in raw/ and '
+                            f'logger {archive.name} ran as the station "{name}", so this stays in raw/ and '
                             f'out of the tables. If that is this station, pull again with --station "{name}"'
                         )
                         notes.add(from_s, until_s, Reason("other_station", why))
                 archive.keep_stations(self.station_names)
         order = {logger_id: at for at, logger_id in enumerate(self.logger_ids)}
-        return sorted(archives, key=lambda archive: order.get(f"{archive.logger_id:08X}", len(order)))
+        return sorted(archives, key=lambda archive: order.get(archive.name, len(order)))

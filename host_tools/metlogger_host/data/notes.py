@@ -1,8 +1,10 @@
 """notes.csv: what the tools did to the logger's rows, and what they left out."""
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from metlogger_host.data.columns import fixed
 from metlogger_host.folder import NOTE_COLUMNS, NOTES, WINDOWS_MIN, table_name
@@ -24,6 +26,12 @@ class Note:
     sensor: str = ""
     window: int | None = None
     rain_um: int = 0
+
+    @classmethod
+    def from_stored(cls, stored: Sequence[Any]) -> "Note":
+        """The reverse of `astuple`, for a note on rows."""
+        start_s, end_s, (word, why), sensor, window, rain_um = stored
+        return cls(int(start_s), int(end_s), Reason(str(word), str(why)), str(sensor), range(2)[window], int(rain_um))
 
     @property
     def rows(self) -> int:

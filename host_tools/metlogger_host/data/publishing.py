@@ -10,14 +10,16 @@ from metlogger_host.bundled import short_id
 from metlogger_host.data.notes import Notes
 from metlogger_host.errors import InputError, note
 from metlogger_host.folder import FOLDER_FORMAT, MANIFEST, NOTES, RAW, STATION_FILE, check_format
+from metlogger_host.splicing import finish_commit
 from metlogger_host.station import Station
 from metlogger_host.textfiles import replacing
 
 # Made from the tables, so wrong once they are replaced.
-_REPORT = "report.html"
+REPORT = "report.html"
 
 
 def read_manifest(out: Path) -> dict[str, Any]:
+    finish_commit(out)
     if not (out / MANIFEST).is_file():
         return {}
     check_format(out)
@@ -57,6 +59,12 @@ def _keep_edited_station_file(out: Path, new: Path, known_id: object) -> None:
         note(f"{old} was not the file that made these tables; it is now {kept.name}")
 
 
+def check_way(made: Path, out: Path) -> None:
+    for path in made.iterdir():
+        if (out / path.name).exists() and (out / path.name).is_dir() != path.is_dir():
+            raise InputError.at(out / path.name, None, "this is in the way; move it, or name another folder")
+
+
 def publish(
     made: Path,
     out: Path,
@@ -71,9 +79,7 @@ def publish(
     """
     earlier = read_manifest(out)
     news = notes.summary(out if command == "pull" else None) if notes else []
-    for path in made.iterdir():
-        if (out / path.name).exists() and (out / path.name).is_dir() != path.is_dir():
-            raise InputError.at(out / path.name, None, "this is in the way; move it, or name another folder")
+    check_way(made, out)
     out.mkdir(parents=True, exist_ok=True)
     # A disk that fills up must do so before anything is replaced.
     with tempfile.TemporaryDirectory(prefix=".part-", dir=out) as name:
@@ -88,11 +94,18 @@ def publish(
         except OSError as error:
             raise InputError.at(out, None, error.strerror or str(error)) from None
         _move_in(staged, out, earlier | {"made_by": command} | (entries or {}), bool(earlier), station)
+    tell(news)
+
+
+def tell(news: list[str]) -> None:
     for line in news:
         note(f"{line} (see {NOTES})")
 
 
-def _move_in(made: Path, out: Path, earlier: dict[str, Any], was_ours: bool, station: Station | None) -> None:
+def make_room(
+    made: Path, out: Path, earlier: dict[str, Any], was_ours: bool, station: Station | None = None
+) -> tuple[dict[str, Any], set[str]]:
+    """Set aside the user's own files that `made` would replace. Returns the new manifest, and the files to go."""
     station_id = short_id((made / STATION_FILE).read_bytes())
     if _is_station_file(out / STATION_FILE, station):
         (made / STATION_FILE).unlink()
@@ -102,9 +115,15 @@ def _move_in(made: Path, out: Path, earlier: dict[str, Any], was_ours: bool, sta
         kept = (out / NOTES).replace(out / f"notes-{short_id((out / NOTES).read_bytes()):08x}.csv")
         note(f"metlogger writes its own {NOTES}; yours is now {kept}")
     files = sorted(path.name for path in made.iterdir() if path.suffix == ".csv")
-    write_manifest(out, earlier | {"station_id": station_id, "files": files})
-    for name in {*earlier.get("files", []), *([_REPORT] if was_ours else [])} - set(files):
-        (out / Path(name).name).unlink(missing_ok=True)
+    stale = {Path(name).name for name in earlier.get("files", [])} | ({REPORT} if was_ours else set())
+    return earlier | {"station_id": station_id, "files": files}, stale - set(files)
+
+
+def _move_in(made: Path, out: Path, earlier: dict[str, Any], was_ours: bool, station: Station | None) -> None:
+    manifest, stale = make_room(made, out, earlier, was_ours, station)
+    write_manifest(out, manifest)
+    for name in stale:
+        (out / name).unlink(missing_ok=True)
     for path in sorted(made.iterdir()):
         if path.name == RAW and (out / RAW).exists():
             (out / RAW).replace(made / f"old-{RAW}")

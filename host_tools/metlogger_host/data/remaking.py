@@ -10,7 +10,8 @@ from metlogger_host.data import deriving
 from metlogger_host.data.comparison import agree
 from metlogger_host.data.journals import Journal
 from metlogger_host.data.notes import Notes, Reason
-from metlogger_host.data.rows import RowPool, StoredRow, Window, best_of_each_series
+from metlogger_host.data.rows import RowPool, StoredRow, Window, best_of_each_series, half_hour
+from metlogger_host.progress import progress_over
 
 REMADE = Reason("remade", "made again from the journal, which has readings that the logger's rows lack or split")
 RETESTED = Reason("remade", "tested again, now that the journal has more of the readings around them")
@@ -21,10 +22,6 @@ REPEATED = Reason(
 _UNREMARKABLE_REPEAT_S = 2
 # Apart from any that a logger uses.
 _REMADE_SERIES = 1 << 40
-
-
-def _half_hour(time_s: int) -> int:
-    return time_s - time_s % HALF_HOUR_S
 
 
 def _spans(half_hours: Iterable[int], margin_s: int) -> list[list[int]]:
@@ -54,35 +51,34 @@ class _Audit:
 
     def __init__(self, pool: RowPool, source: int, journal: Journal, reach_s: int) -> None:
         self.doubtful: set[int] = set()
-        # Half hours and series whose rows have readings that the journal has not.
-        self.beyond_journal: set[int] = set()
-        self.series_beyond_journal: set[int] = set()
+        # By half hour, the series whose rows have readings that the journal has not.
+        self._beyond_journal: dict[int, set[int]] = {}
+        self._reach_s = reach_s
         self._journal = journal
         last_s = journal.stretches[-1].last_s
-        self._tail_s = range(_half_hour(last_s) - reach_s - HALF_HOUR_S, last_s + 1)
+        self._tail_s = range(half_hour(last_s) - reach_s - HALF_HOUR_S, last_s + 1)
         rows_a_half_hour: Counter[int] = Counter()
         for window, rows in pool.of_source(source):
-            rows_a_half_hour[_half_hour(window.start_s)] += 1
+            rows_a_half_hour[window.half_hour_s] += 1
             self._look_at(window, rows)
         first_s = journal.stretches[0].first_s
         for start_s, sensors in journal.sensors_a_half_hour.items():
-            from_s = first_s if _half_hour(first_s) == start_s else start_s
-            until_s = last_s if _half_hour(last_s) == start_s else start_s + HALF_HOUR_S - 1
+            from_s = first_s if half_hour(first_s) == start_s else start_s
+            until_s = last_s if half_hour(last_s) == start_s else start_s + HALF_HOUR_S - 1
             minutes = len(range(from_s // MINUTE_S, max(until_s - 1, from_s) // MINUTE_S + 1))
             waits = start_s in self._tail_s and not (journal.is_retired or journal.ends_in_stop)
             if rows_a_half_hour[start_s] < sensors * (minutes + 1) and not waits:
                 self.doubtful.add(start_s)
 
     def _look_at(self, window: Window, rows: list[StoredRow]) -> None:
-        journal, half_hour_s = self._journal, _half_hour(window.start_s)
+        journal, half_hour_s = self._journal, window.half_hour_s
         held_s, best = journal.seconds_in(window.start_s, window.span_s), best_of_each_series(rows)
         for row in best:
             least_s = row.seconds
             if least_s is None:
                 least_s = round(row.share_read * window.span_s) if row.origin.counts else int(row.share_read > 0)
             if least_s > held_s:
-                self.beyond_journal.add(half_hour_s)
-                self.series_beyond_journal.add(row.series)
+                self._beyond_journal.setdefault(half_hour_s, set()).add(row.series)
         if not held_s:
             return
         if any(row.seconds is None for row in best):
@@ -93,9 +89,10 @@ class _Audit:
         if not is_sound:
             self.doubtful.add(half_hour_s)
 
-    def reason_to_replace(
-        self, stored: list[StoredRow], derived: list[StoredRow], has_surroundings: bool
-    ) -> Reason | None:
+    def reason_to_replace(self, window: Window, stored: list[StoredRow], derived: list[StoredRow]) -> Reason | None:
+        around = range(window.half_hour_s - self._reach_s, window.start_s + self._reach_s + 1, HALF_HOUR_S)
+        beyond_journal = {series for start_s in around for series in self._beyond_journal.get(start_s, ())}
+        has_surroundings = not beyond_journal
         if not stored:
             return REMADE if has_surroundings or _with_readings(derived) else None
         best = best_of_each_series(stored)
@@ -105,7 +102,7 @@ class _Audit:
             return [(row.seconds or 0) if by_seconds else round(row.share_read * HALF_HOUR_S) for row in rows]
 
         # Where the journal is whole, rows that add up to more than it must share readings.
-        may_lack = any(row.series in self.series_beyond_journal for row in best)
+        may_lack = any(row.series in beyond_journal for row in best)
         had, has = sum(amounts(best)) if may_lack else max(amounts(best)), sum(amounts(derived))
         ours, theirs = _with_readings(derived) or derived[:1], _with_readings(best) or best[:1]
         if has < had or (len(ours) == len(theirs) and all(map(_says_the_same, ours, theirs))):
@@ -115,13 +112,18 @@ class _Audit:
         return RETESTED if by_seconds and has_surroundings else None
 
 
-def remake(pool: RowPool, source: int, journal: Journal, notes: Notes) -> None:
-    """`source` is the journal's logger in the pool."""
+def reach_of(journal: Journal) -> int:
+    return max(map(deriving.reach_s, journal.settings.values()))
+
+
+def remake(pool: RowPool, source: int, journal: Journal, notes: Notes) -> list[list[int]]:
+    """`source` is the journal's logger in the pool. Returns the periods that the engine ran through, each in one go."""
     if not journal.stretches:
-        return
-    reach_s = max(map(deriving.reach_s, journal.settings.values()))
+        return []
+    reach_s, own_notes = reach_of(journal), Notes()
     audit = _Audit(pool, source, journal, reach_s)
-    for from_s, until_s in _spans(audit.doubtful, reach_s):
+    spans = _spans(audit.doubtful, reach_s)
+    for from_s, until_s in progress_over("remake", spans):
         derived: dict[Window, list[StoredRow]] = {}
         for made in deriving.from_journal(journal, from_s - 2 * reach_s, until_s + reach_s):
             if from_s <= made.start_s < until_s:
@@ -129,13 +131,14 @@ def remake(pool: RowPool, source: int, journal: Journal, notes: Notes) -> None:
                 window, row = pool.parse(source, settings, firmware_id(), made.window, made.payload)
                 derived.setdefault(window, []).append(row._replace(series=_REMADE_SERIES + row.series))
         for window, rows in sorted(derived.items()):
-            around = range(_half_hour(window.start_s) - reach_s, window.start_s + reach_s + 1, HALF_HOUR_S)
             stored = [row for row in pool.at(window) if row.origin.source == source]
-            if reason := audit.reason_to_replace(stored, rows, audit.beyond_journal.isdisjoint(around)):
+            if reason := audit.reason_to_replace(window, stored, rows):
                 pool.remove(window, source)
                 for row in rows:
                     pool.add(window, row)
-                notes.add_rows(rows[-1].origin.name, window.window, window.start_s, reason)
+                own_notes.add_rows(rows[-1].origin.name, window.window, window.start_s, reason)
+    notes.all += own_notes.all
+    return spans
 
 
 def note_repeats(journal: Journal, notes: Notes) -> None:
@@ -166,7 +169,7 @@ def join_split_windows(pool: RowPool, journals: list[Journal], notes: Notes) -> 
             sum(journal.seconds_a_minute[minute_s] for journal in sources) > MINUTE_S for minute_s in minutes
         ):
             continue
-        journal, start_s = journals[last.source], _half_hour(window.start_s)
+        journal, start_s = journals[last.source], window.half_hour_s
         number, settings = next(pair for pair in journal.settings.items() if pair[1]["station_id"] == last.station_id)
         if (last.source, number, start_s) not in made:
             reach_s = deriving.reach_s(settings)
@@ -174,7 +177,7 @@ def join_split_windows(pool: RowPool, journals: list[Journal], notes: Notes) -> 
             made[last.source, number, start_s] = dict(
                 pool.parse(last.source, settings, firmware_id(), row.window, row.payload)
                 for row in rows
-                if _half_hour(row.start_s) == start_s
+                if half_hour(row.start_s) == start_s
             )
         joined = made[last.source, number, start_s].get(window)
         if joined and _holds_all(joined, parts):

@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 
 from metlogger.engine import SPANS_S
 from metlogger.layout import records
+from metlogger.timebase import HALF_HOUR_S
 from metlogger_host.data.columns import Layout
 from metlogger_host.kinds import kind_of_product
+
+
+def half_hour(time_s: int) -> int:
+    """The start of the one that holds this time."""
+    return time_s - time_s % HALF_HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +28,8 @@ class Origin:
     name: str
     product: dict[str, Any]
     layout: Layout
+    # Its place among the pool's origins.
+    number: int
 
     @property
     def counts(self) -> bool:
@@ -37,6 +45,10 @@ class Window(NamedTuple):
     @property
     def span_s(self) -> int:
         return SPANS_S[self.window]
+
+    @property
+    def half_hour_s(self) -> int:
+        return half_hour(self.start_s)
 
 
 class StoredRow(NamedTuple):
@@ -103,10 +115,12 @@ class RowPool:
         key = source, id(settings), firmware_id, index
         if key not in self._numbers:
             sensor = settings["sensors"][index]
-            layout = self._layouts.setdefault((id(settings), index), (Layout(sensor["product"]), settings))[0]
-            self._numbers[key] = len(self._origins)
+            if (id(settings), index) not in self._layouts:
+                self._layouts[id(settings), index] = Layout(sensor["product"]), settings
+            layout, _ = self._layouts[id(settings), index]
+            number = self._numbers[key] = len(self._origins)
             self._origins.append(
-                Origin(source, settings["station_id"], firmware_id, sensor["name"], sensor["product"], layout)
+                Origin(source, settings["station_id"], firmware_id, sensor["name"], sensor["product"], layout, number)
             )
         return self._numbers[key]
 
@@ -118,12 +132,18 @@ class RowPool:
         return Window(origin.name.casefold(), window, head.start_s), StoredRow(origin, head.series, head.state, payload)
 
     def add(self, window: Window, row: StoredRow) -> None:
-        values = *window, row.origin.source, self._origins.index(row.origin), *row[1:]
+        values = *window, row.origin.source, row.origin.number, *row[1:]
         self._database.execute("insert into rows values (?, ?, ?, ?, ?, ?, ?, ?)", values)
 
     def remove(self, window: Window, source: int | None = None) -> None:
         where = "sensor = ? and window = ? and start_s = ? and source = coalesce(?, source)"
         self._database.execute(f"delete from rows where {where}", (*window, source))
+
+    def remove_before(self, start_s: int) -> None:
+        self._database.execute("delete from rows where start_s < ?", (start_s,))
+
+    def __len__(self) -> int:
+        return int(self._database.execute("select count(*) from rows").fetchone()[0])
 
     def _select(self, where: str, values: tuple[object, ...]) -> Iterator[tuple[Window, list[StoredRow]]]:
         columns = "sensor, window, start_s, origin, series, state, payload"

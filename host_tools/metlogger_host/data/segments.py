@@ -2,57 +2,36 @@
 
 import itertools
 import os
-from collections import Counter
+from collections import Counter, namedtuple
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from metlogger.layout import records
 from metlogger.storage import frames, station_file
+from metlogger_host.data.contents import Contents
+from metlogger_host.data.contents import Frame as Frame
+from metlogger_host.data.contents import whole_frames as whole_frames
 from metlogger_host.errors import InputError, note
-from metlogger_host.progress import progress_bar
+from metlogger_host.progress import progress_over
 from metlogger_host.textfiles import replacing
 
 _DEEPEST_FOLDER = 12
 # Tells apart two station files with one number.
 _SECOND_STATION = 10**8
+_LONGEST_HEADER_BYTES = 64
+
+# With defaults for the fields that format 1 lacks.
+if TYPE_CHECKING:
+    Header = records.Header
+else:
+    Header = namedtuple("Header", records.Header._fields, defaults=(None, 0, 0))
 
 
-@dataclass(frozen=True)
-class Frame:
-    offset: int
-    kind: int
-    payload: bytes
-
-    @property
-    def end(self) -> int:
-        return self.offset + len(self.payload) + frames.OVERHEAD
-
-
-@dataclass(frozen=True)
-class Header:
-    format: int
-    logger_id: int
-    number: int
-    stream: int
-    station_number: int
-    firmware_id: int
-    # Format 1 has none of these.
-    boot_id: int | None = None
-    claimed: int = 0
-    station_id: int = 0
-
-
-def whole_frames(data: bytes, seed: int) -> Iterator[Frame]:
-    """Damage costs only the frames that it touches."""
-    offset = data.find(frames.MAGIC)
-    while offset >= 0:
-        size = frames.frame_size(data[offset : offset + 4])
-        payload = frames.unseal(seed, data[offset : offset + size])
-        if payload is not None:
-            yield Frame(offset, data[offset + 1], payload)
-        offset = data.find(frames.MAGIC, offset + (1 if payload is None else size))
+def logger_name(logger_id: int) -> str:
+    """As folders, manifests and messages spell it."""
+    return f"{logger_id:08X}"
 
 
 def _too_new(place: Path | str, what: str, found: int) -> InputError:
@@ -75,6 +54,11 @@ def header_of(data: bytes, place: Path | str) -> Header | None:
     return header
 
 
+def _read_header(path: Path) -> Header | None:
+    with path.open("rb", buffering=0) as file:
+        return header_of(file.read(_LONGEST_HEADER_BYTES), path)
+
+
 @dataclass(frozen=True)
 class Segment:
     path: Path
@@ -83,6 +67,9 @@ class Segment:
     stream: int
     # Its place in the journal, where that is not its number.
     place: int | None = None
+    # These save reading the file again.
+    known_header: Header | None = field(default=None, compare=False, repr=False)
+    known_contents: Contents | None = field(default=None, compare=False, repr=False)
 
     @property
     def order(self) -> int:
@@ -96,11 +83,14 @@ class Segment:
         return whole_frames(self.read(), self.logger_id + self.number)
 
     def header(self) -> Header | None:
-        return header_of(self.read(), self.path)
+        return self.known_header or _read_header(self.path)
+
+    def contents(self) -> Contents:
+        return self.known_contents or Contents.of(self.read(), self.logger_id + self.number)
 
 
 def segment_path(raw: Path, logger_id: int, number: int, stream: int) -> Path:
-    return raw / f"{logger_id:08X}" / frames.file_name(number, stream)
+    return raw / logger_name(logger_id) / frames.file_name(number, stream)
 
 
 def _frame_bytes(data: bytes, seed: int) -> dict[int, bytes]:
@@ -139,11 +129,11 @@ def held_copy(path: Path, seed: int, start: bytes) -> bytes:
     return _copy_of(path, seed, start)[1]
 
 
-def add_copy(path: Path, seed: int, data: bytes) -> int:
+def add_copy(path: Path, seed: int, data: bytes, durable: bool = False) -> int:
     """Add the whole frames of one copy to the file, and change none that it has. Returns how many bytes it grew by."""
     target, old, merged = _copy_of(path, seed, data)
     if merged != old:
-        with replacing(target) as temporary:
+        with replacing(target, durable) as temporary:
             temporary.write_bytes(merged)
     return len(merged) - len(old)
 
@@ -155,47 +145,53 @@ def _logger_id_in(path: Path) -> int | None:
     return None
 
 
-def _files_under(root: Path) -> list[Path]:
-    """A folder whose creation was cut may hold any entries, even itself."""
+def files_under(root: Path) -> list[str]:
+    """In order, with `/` between folders. A folder whose creation was cut may hold any entries, even itself."""
     found = []
     for folder, subfolders, names in os.walk(root):
         subfolders[:] = [name for name in subfolders if not name.upper().endswith(".BAD")]
-        if len(Path(folder).parts) - len(root.parts) >= _DEEPEST_FOLDER:
+        parts = Path(folder).parts[len(root.parts) :]
+        if len(parts) >= _DEEPEST_FOLDER:
             subfolders.clear()
-        found += [Path(folder, name) for name in names]
-    return sorted(found)
+        found += [(*parts, name) for name in names]
+    return ["/".join(parts) for parts in sorted(found)]
+
+
+def segment_at(path: Path) -> Segment | None:
+    """Its header says which it is, wherever the file lies."""
+    name = frames.parse_file_name(path.name)
+    if not (name or path.suffix.upper() == ".BAD") or not path.is_file():
+        return None
+    try:
+        header = _read_header(path)
+    except OSError:
+        if name:
+            raise
+        return None
+    if header and header.stream < len(frames.EXTENSIONS):
+        return Segment(path, header.logger_id, header.number, header.stream, known_header=header)
+    logger_id = _logger_id_in(path)
+    return Segment(path, logger_id, *name) if name and logger_id is not None else None
 
 
 def find_segments(root: Path) -> Iterator[Segment]:
-    """Every segment under a card's or a flash's root. Its header says which it is, wherever the file lies."""
-    for path in _files_under(root):
-        name = frames.parse_file_name(path.name)
-        if not (name or path.suffix.upper() == ".BAD") or not path.is_file():
-            continue
-        try:
-            with path.open("rb") as file:
-                header = header_of(file.read(64), path)
-        except OSError:
-            if name:
-                raise
-            continue
-        if header and header.stream < len(frames.EXTENSIONS):
-            yield Segment(path, header.logger_id, header.number, header.stream)
-        elif name and (logger_id := _logger_id_in(path)) is not None:
-            yield Segment(path, logger_id, *name)
+    """Every segment under a card's or a flash's root."""
+    return filter(None, (segment_at(root / name) for name in progress_over("look", files_under(root))))
+
+
+def copy_segments(found: Collection[Segment], raw: Path) -> int:
+    """Merge them into `raw`. Returns the number of new bytes."""
+    new_bytes = 0
+    for segment in progress_over("copy", found):
+        target = segment_path(raw, segment.logger_id, segment.number, segment.stream)
+        new_bytes += add_copy(target, segment.logger_id + segment.number, segment.read())
+    return new_bytes
 
 
 def gather(sources: Iterable[Path], raw: Path, only_logger: int | None = None) -> int:
     """Merge what the sources hold into `raw`. Returns the number of new bytes."""
-    found = [segment for source in sources for segment in find_segments(source)]
-    new_bytes = 0
-    with progress_bar("copy", len(found)) as bar:
-        for segment in found:
-            if only_logger in (None, segment.logger_id):
-                target = segment_path(raw, segment.logger_id, segment.number, segment.stream)
-                new_bytes += add_copy(target, segment.logger_id + segment.number, segment.read())
-            bar.update()
-    return new_bytes
+    found = (segment for source in sources for segment in find_segments(source))
+    return copy_segments([segment for segment in found if only_logger in (None, segment.logger_id)], raw)
 
 
 class Archive:
@@ -204,6 +200,7 @@ class Archive:
     def __init__(self, segments: list[Segment]) -> None:
         self.segments = sorted(segments, key=lambda segment: segment.number)
         self.logger_id = segments[0].logger_id if segments else 0
+        self.name = logger_name(self.logger_id)
         self.station_files: dict[int, bytes] = {}
         self.settings: dict[int, dict[str, Any]] = {}
         self.unreadable: set[Segment] = set()
@@ -255,10 +252,10 @@ class Archive:
             if segment.stream == frames.STATION:
                 header = None
             elif segment.stream == stream:
-                header = segment.header() or (header and replace(header, firmware_id=0))
+                header = segment.header() or (header and header._replace(firmware_id=0))
                 number = self._station_of(header) if header else None
                 if header and number in self.settings:
-                    yield segment, replace(header, station_number=number)
+                    yield segment, header if number == header.station_number else header._replace(station_number=number)
                 elif number is None and segment not in self.unreadable:
                     self.unreadable.add(segment)
                     note(f"{segment.path} is left out: its header, or the station file that made it, is missing")
@@ -274,9 +271,13 @@ class Archive:
         return next((event.time_s for event, _ in self.events()), 0)
 
 
-def open_archives(raw: Path) -> list[Archive]:
+def as_archives(found: Iterable[Segment]) -> list[Archive]:
     """Oldest first. A board gets a new id when its flash is formatted, and so does its replacement."""
     by_logger: dict[int, list[Segment]] = {}
-    for segment in find_segments(raw):
+    for segment in found:
         by_logger.setdefault(segment.logger_id, []).append(segment)
     return sorted((Archive(segments) for segments in by_logger.values()), key=Archive.first_time_s)
+
+
+def open_archives(raw: Path) -> list[Archive]:
+    return as_archives(find_segments(raw))

@@ -1,17 +1,17 @@
 """Write rows as CSV tables: in time order, with each stamp once, and with a note for whatever is set aside."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from metlogger.timebase import HALF_HOUR_S
 from metlogger_host.data import totals
 from metlogger_host.data.columns import Layout
 from metlogger_host.data.notes import Notes, Reason
 from metlogger_host.data.rows import RowPool, StoredRow, Window, best_of_each_series
 from metlogger_host.folder import WINDOWS_MIN, table_name
+from metlogger_host.progress import progress_bar
 from metlogger_host.times import format_logger_time
 
 _FIRST_COLUMNS = ["startDateTime", "endDateTime"]
@@ -40,8 +40,8 @@ def _rank(row: StoredRow) -> tuple[int, bool, int]:
 class _Sensor:
     """Chooses and writes the rows of one sensor's two tables."""
 
-    def __init__(self, pool: RowPool, notes: Notes, name: str, columns: list[str]) -> None:
-        self._pool, self._notes, self._name, self._columns = pool, notes, name, columns
+    def __init__(self, pool: RowPool, notes: Notes, name: str, columns: list[str], ends_s: Mapping[str, int]) -> None:
+        self._pool, self._notes, self._name, self._columns, self._ends_s = pool, notes, name, columns, ends_s
         self._two_loggers_s: set[int] = set()
         self._minute_sums: dict[int, list[StoredRow]] = {}
 
@@ -55,7 +55,7 @@ class _Sensor:
             for part in parts:
                 by_source[part.origin.source] = min(1, by_source.get(part.origin.source, 0) + part.share_read)
             if sum(by_source.values()) * window.span_s > window.span_s + _CLOCKS_DIFFER_S:
-                self._two_loggers_s.add(window.start_s - window.start_s % HALF_HOUR_S)
+                self._two_loggers_s.add(window.half_hour_s)
 
     def _choose(self, window: Window, rows: list[StoredRow]) -> list[StoredRow]:
         """The table's row, and then those for the overlap file."""
@@ -64,7 +64,7 @@ class _Sensor:
         if not parts:
             return [max(best, key=lambda row: (row.seconds or 0, not row.is_cut_short))]
         first = min(parts, key=_rank)
-        two_loggers = window.start_s - window.start_s % HALF_HOUR_S in self._two_loggers_s
+        two_loggers = window.half_hour_s in self._two_loggers_s
         kept = [first]
         if first.origin.counts:
             kept = [
@@ -92,7 +92,7 @@ class _Sensor:
         return [first, *others]
 
     def _chosen(self, window_index: int) -> Iterator[tuple[Window, list[StoredRow]]]:
-        next_s = None
+        next_s = self._ends_s.get(table_name(self._name, WINDOWS_MIN[window_index]))
         for window, rows in self._pool.of_table(self._name.casefold(), window_index):
             if next_s is not None and next_s < window.start_s:
                 missing = (window.start_s - next_s) // window.span_s
@@ -101,8 +101,8 @@ class _Sensor:
             yield window, rows if len(rows) == 1 else self._choose(window, rows)
 
     def minutes(self) -> Iterator[tuple[Window, list[StoredRow]]]:
-        for half_hour, group in itertools.groupby(self._chosen(0), lambda pair: pair[0].start_s // HALF_HOUR_S):
-            chosen, whole = list(group), Window("", 1, half_hour * HALF_HOUR_S)
+        for half_hour_s, group in itertools.groupby(self._chosen(0), lambda pair: pair[0].half_hour_s):
+            chosen, whole = list(group), Window("", 1, half_hour_s)
             parts = [rows[0] for _, rows in chosen], [row for _, rows in chosen for row in rows[1:]]
             every = parts[0] + parts[1]
             is_one_gauge = every[0].origin.counts and len({row.origin.layout.names[0] for row in every}) == 1
@@ -135,15 +135,16 @@ class _Sensor:
             f"{stamps},{','.join(texts)},{row.clock_flag},{origin.station_id:08x},{origin.firmware_id:08x}\n".encode()
         )
 
-    def write(self, path: Path, chosen: Iterable[tuple[Window, list[StoredRow]]]) -> None:
+    def write(self, path: Path, chosen: Iterable[tuple[Window, list[StoredRow]]], tick: Callable[[], object]) -> None:
         header = (",".join(_FIRST_COLUMNS + self._columns + _LAST_COLUMNS) + "\n").encode()
         with path.open("wb") as table, ExitStack() as stack:
             table.write(header)
             overlap = None
             for window, (row, *others) in chosen:
                 table.write(self._line(window, row))
+                tick()
                 if others:
-                    two_loggers = window.start_s - window.start_s % HALF_HOUR_S in self._two_loggers_s
+                    two_loggers = window.half_hour_s in self._two_loggers_s
                     self._note(window, TWO_LOGGERS if two_loggers else SECOND_ROW, others)
                 for other in others:
                     if overlap is None:
@@ -152,20 +153,24 @@ class _Sensor:
                     overlap.write(self._line(window, other))
 
 
-class TableWriter:
-    """A sensor's tables have the columns of every station file in which its name appears."""
+def columns_of(stations: Iterable[dict[str, Any]]) -> dict[str, list[str]]:
+    """By the latest spelling of each sensor's name: those of every station file in which it appears."""
+    columns: dict[str, dict[str, None]] = {}
+    spellings = {}
+    for sensor in (sensor for settings in stations for sensor in settings["sensors"]):
+        key = sensor["name"].casefold()
+        columns.setdefault(key, {}).update(dict.fromkeys(Layout(sensor["product"]).names))
+        spellings[key] = sensor["name"]
+    return {spellings[key]: list(names) for key, names in columns.items()}
 
+
+class TableWriter:
     def __init__(self, folder: Path, stations: Iterable[dict[str, Any]]) -> None:
         self.pool, self.notes = RowPool(), Notes()
-        self._folder = folder
+        # Where its rows go on from those of earlier tables: by file name, when the last of those ended.
+        self.ends_s: Mapping[str, int] = {}
+        self._folder, self._columns = folder, columns_of(stations)
         self._sources: dict[object, int] = {}
-        self._columns: dict[str, dict[str, None]] = {}
-        self._spellings: dict[str, str] = {}
-        for settings in stations:
-            for sensor in settings["sensors"]:
-                key = sensor["name"].casefold()
-                self._columns.setdefault(key, {}).update(dict.fromkeys(Layout(sensor["product"]).names))
-                self._spellings[key] = sensor["name"]
         folder.mkdir(parents=True, exist_ok=True)
 
     def source_number(self, source: object) -> int:
@@ -176,13 +181,16 @@ class TableWriter:
         """`payload` is a stored row; `source` tells apart the series of different loggers."""
         self.pool.add(*self.pool.parse(self.source_number(source), settings, firmware_id, window, payload))
 
-    def close(self) -> None:
+    def write_tables(self) -> None:
         shared = self.pool.shared_windows() if len(self._sources) > 1 else []
-        for key, columns in self._columns.items():
-            name = self._spellings[key]
-            sensor = _Sensor(self.pool, self.notes, name, list(columns))
-            sensor.find_two_loggers(window for window in shared if window.sensor_key == key)
-            for window_min, chosen in zip(WINDOWS_MIN, (sensor.minutes(), sensor.half_hours()), strict=True):
-                sensor.write(self._folder / table_name(name, window_min), chosen)
+        with progress_bar("tables", len(self.pool)) as bar:
+            for name, columns in self._columns.items():
+                sensor = _Sensor(self.pool, self.notes, name, columns, self.ends_s)
+                sensor.find_two_loggers(window for window in shared if window.sensor_key == name.casefold())
+                for window_min, chosen in zip(WINDOWS_MIN, (sensor.minutes(), sensor.half_hours()), strict=True):
+                    sensor.write(self._folder / table_name(name, window_min), chosen, bar.update)
         self.pool.close()
+
+    def close(self) -> None:
+        self.write_tables()
         self.notes.write(self._folder)
