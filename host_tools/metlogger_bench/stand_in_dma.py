@@ -114,11 +114,11 @@ class DMA:
     def _wire(self) -> "Any":
         """The line, at the speed of the machine. The first speed that it had must be the port's."""
         board, machine = stand_in_machine.board, self._machine
-        wire = board.uarts.get(self._port["uart"]) or _Wire(self._port)
+        wire: Any = board.uarts.get(self._port["uart"]) or _Wire(self._port)
         baud = self._port["baud"] * machine.rate_hz // self._first_rate_hz
         if baud != wire.baud:
             wire.baud = baud
-            wire.init(baudrate=baud)  # type: ignore[attr-defined,unused-ignore]
+            wire.init(baudrate=baud)
         return wire
 
     def _catch_up(self) -> None:

@@ -31,9 +31,9 @@ class _Instruction:
 
 
 class _Program:
-    def __init__(self, settings: dict[str, int]) -> None:
+    def __init__(self, fifo_join: int, settings: dict[str, int]) -> None:
         self.settings = settings
-        self.fifo_depth = 8 if settings.get("fifo_join") == PIO.JOIN_RX else 4
+        self.fifo_depth = 8 if fifo_join == PIO.JOIN_RX else 4
         self.instructions: list[_Instruction] = []
         self.labels: dict[str, int] = {}
 
@@ -48,9 +48,9 @@ class _Program:
         return record
 
 
-def asm_pio(**settings: int) -> "Callable[[Any], _Program]":
+def asm_pio(fifo_join: int = 0, **settings: int) -> "Callable[[Any], _Program]":
     def assemble(function: "Any") -> _Program:
-        program = _Program(settings)
+        program = _Program(fifo_join, settings)
         names: dict[str, Any] = {name: name for name in ("pin", "pins", "x", "y", "x_dec", "y_dec", "noblock")}
         for name in ("wait", "set", "jmp", "push", "mov", "nop", "in_", "out"):
             names[name] = program.recorder(name)
@@ -65,7 +65,14 @@ def asm_pio(**settings: int) -> "Callable[[Any], _Program]":
 class StateMachine:
     """It catches up with the time only when its pin changes or its FIFO is read."""
 
-    def __init__(self, number: int, program: "_Program | None" = None, **settings: "Any") -> None:
+    def __init__(
+        self,
+        number: int,
+        program: "_Program | None" = None,
+        freq: int = 0,
+        in_base: "Any" = None,
+        jmp_pin: "Any" = None,
+    ) -> None:
         self._block = number // 4
         self.programs: set[_Program] = set()
         self._scratch = {"x": 0, "y": 0}
@@ -76,7 +83,7 @@ class StateMachine:
             raise ValueError("StateMachine %d has another use" % number)
         stand_in_machine.board.state_machines[number] = self
         if program:
-            self.init(program, **settings)
+            self.init(program, freq, in_base=in_base, jmp_pin=jmp_pin)
 
     def init(self, program: _Program, freq: int, **settings: "Any") -> None:
         if not SYSTEM_HZ // 65536 < freq <= SYSTEM_HZ:

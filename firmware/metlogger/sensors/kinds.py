@@ -18,8 +18,10 @@ KINDS = {
     "ptb330": ("ptb330.driver.connect", "ptb330.product.Pressure"),
     "ptb330_field": ("ptb330.driver.connect", "ptb330.field.FieldPressure"),
     "ptb330_reduced": ("ptb330.driver.connect", "ptb330.reduced.ReducedPressure"),
+    "pulse_anemometer": ("pulse_anemometer.driver.connect", "pulse_anemometer.product.PulseWind"),
     "tipping_bucket": ("tipping_bucket.driver.connect", "tipping_bucket.product.Precipitation"),
     "tipping_bucket_field": ("tipping_bucket.driver.connect", "tipping_bucket.field.FieldPrecipitation"),
+    "windsonic": ("windsonic.driver.connect", "windsonic.product.SonicWind"),
     "ysi": ("ysi.driver.connect", "ysi.product.Thermistor"),
 }
 

@@ -13,6 +13,8 @@ _LISTED = (
     "prt",
     "tipping_bucket",
     "ysi",
+    "windsonic",
+    "pulse_anemometer",
 )
 KINDS: dict[str, type[SensorKind[Any]]] = {name: import_module(f"{__name__}.{name}").KIND for name in _LISTED}
 KINDS_BY_PRODUCT = {product: kind for kind in KINDS.values() for product in kind.product_costs()}

@@ -13,12 +13,14 @@ from metlogger_host.errors import note
 from metlogger_host.kinds.vaisala import VaisalaKind, logged_by
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import Calibration, Validity, uncertainties
+from metlogger_host.kit.cells import Part
 from metlogger_host.kit.draw import Draw, heater
 from metlogger_host.kit.field import AIR_TEMPERATURE, Behaviour
 from metlogger_host.kit.keys import (
     AnyCase,
     Gpio,
     Period,
+    Problems,
     Table,
     Whole,
     exact,
@@ -37,6 +39,7 @@ from metlogger_host.kit.neon_tables import NeonTable
 from metlogger_host.kit.pins import Pins
 from metlogger_host.kit.qc import Tests
 from metlogger_host.kit.quantity import Quantity
+from metlogger_host.kit.radiation import RADIATION, RadiationFlag, RadiationKeys, radiation_part
 from metlogger_host.kit.serial_kind import SerialSensor
 from metlogger_host.kit.simulation import (
     Conditions,
@@ -66,6 +69,7 @@ HUMIDITY = Quantity(
     ),
     qc_table=("qc", "rh"),
     key="rh",
+    flags=(RADIATION,),
     sensor_tests=flags.SENSOR,
     hidden_decimals=1,
     most_change_a_minute=15,
@@ -81,6 +85,7 @@ TEMPERATURE = Quantity(
     tests=DefaultTests(range=(-80, 56.7), field=AIR_TEMPERATURE),
     qc_table=("qc", "temperature"),
     key="temperature",
+    flags=(RADIATION,),
     most_change_a_minute=3,
     keeps_out_of_range_in=("atbd",),
     ameriflux="TA",
@@ -95,6 +100,7 @@ DEW_POINT = Quantity(
     tests=DefaultTests(range=(-115, 70), field=Behaviour(jump=1)),
     qc_table=("qc", "dew_point"),
     key="dew_point",
+    flags=(RADIATION,),
     made_from=(HUMIDITY, TEMPERATURE),
     most_change_a_minute=4,
     keeps_out_of_range_in=("atbd",),
@@ -127,6 +133,7 @@ class Hmp155(SerialSensor):
     dew_point_sensitivity: Annotated[Literal["printed", "exact"], AnyCase] = "printed"
     uncertainty: Annotated[Literal["systematic"], AnyCase] = "systematic"
     dew_heater: DewHeater | None = None
+    radiation_flag: RadiationKeys | bool | None = None
     calibration: HumidityCalibration = HumidityCalibration()
     qc: HumidityTests = HumidityTests()
 
@@ -215,7 +222,23 @@ class Hmp155Kind(VaisalaKind[Hmp155]):
         if driver["temperature"] == line.T and line.TA in logged_by(driver["steps"]):
             yield f'{self.name} prints Ta but logs T, which on a warmed probe is the warm head; set temperature = "Ta"'
 
+    @property
+    def _radiation(self) -> RadiationFlag:
+        return RadiationFlag(self, self.keys.radiation_flag)
+
+    def problems(self) -> Problems:
+        yield from super().problems()
+        yield from self._radiation.problems()
+
+    def inputs(self) -> list[int]:
+        return [sensor for sensor, _, _ in self._radiation.inputs()]
+
+    @classmethod
+    def parts(cls, product: Settings) -> list[Part]:
+        return super().parts(product) + [radiation_part(cls.quantities)] * ("wind_and_sun" in product)
+
     def product(self) -> Settings:
+        wind_and_sun = self._radiation.inputs()
         both, is_chosen = self.keys.calibration, "dew_point_sensitivity" in self.keys.model_fields_set
         return {
             "quantities": [
@@ -226,7 +249,7 @@ class Hmp155Kind(VaisalaKind[Hmp155]):
             "exact_sensitivity": self.keys.dew_point_sensitivity == "exact" or (self.is_field and not is_chosen),
             "u_rh": uncertainties(both.rh),
             "u_temperature": uncertainties(both.temperature),
-        }
+        } | ({"wind_and_sun": wind_and_sun} if wind_and_sun else {})
 
     def draws(self, port: str, battery_v: float) -> Iterator[Draw]:
         yield Draw("", 4)

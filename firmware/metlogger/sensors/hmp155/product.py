@@ -32,6 +32,7 @@ class Humidity(Product):
     @set_up_code
     def configure(self, settings: "Settings") -> None:
         self._atbd = settings["atbd"]
+        self._wind_and_sun = settings.get("wind_and_sun")
         self._exact = settings["exact_sensitivity"]
         self._u_rh, self._u_temperature = settings["u_rh"], settings["u_temperature"]
         for index, quantity_settings in enumerate(settings["quantities"]):
@@ -115,3 +116,11 @@ class Humidity(Product):
             many = dew.moments.count > 1
             terms = [per_degree * self._u_temperature[many], per_percent * self._u_rh[many]]
             dew.budget = systematic(dew.standard_error(), terms)
+
+    def cells(self, window: int, start_s: int) -> "list[int | None]":
+        cells = self.quantity_cells(window)
+        if self._wind_and_sun:
+            from metlogger.sensors.shield.radiation import radiation_flag
+
+            cells.append(radiation_flag(self.windows, window, self._wind_and_sun))
+        return cells

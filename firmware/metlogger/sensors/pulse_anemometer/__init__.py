@@ -1,0 +1,1 @@
+"""Cups or a propeller that give pulses, and a vane on a potentiometer."""

@@ -1,0 +1,1 @@
+"""What every sensor of wind speed and direction shares."""

@@ -1,0 +1,1 @@
+"""Gill's WindSonic, sending its polar format unasked."""
