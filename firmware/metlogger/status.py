@@ -78,6 +78,12 @@ class Status:
     def serial_number(self, index: int) -> str:
         return self._scan.sensors[index].serial_number
 
+    def reply(self, index: int, to_question: bool) -> "bytes | None":
+        return self._scan.sensors[index].reply(to_question)
+
+    def ask(self, index: int, question: bytes) -> bool:
+        return 0 <= index < len(self._scan.sensors) and self._scan.sensors[index].ask(question)
+
     def _product(self, index: int) -> "Product | None":
         """None while the journal of an earlier station file is being finished, since that has other sensors."""
         replayer = self._processor.replayer
@@ -91,7 +97,8 @@ class Status:
         if product and read_s is not None and not sensor.last_status & FROZEN:
             fields = self._scan.second.fields[:]
             fields[sensor.field] = sensor.last_status
-            values = (product.live_values(fields) + values)[: registers.LIVE_VALUES]
+            values = product.live_values(fields)
+            values += [MISSING] * (registers.LIVE_VALUES - len(values))
         if read_s is not None:
             values = sensor.live_values(values, product.windows.minute_s if product else -1)
         live = registers.Live(
@@ -101,7 +108,9 @@ class Status:
             unix_s=None if read_s is None else read_s + UNIX_EPOCH_S,
             status=sensor.last_status,
         )
-        return list(live) + [None if value == MISSING else value for value in values] + [sensor.rejected_pulses]
+        shown = [None if value == MISSING else value for value in values]
+        shown.insert(registers.LIVE_VALUES, sensor.rejected_pulses)
+        return list(live) + shown
 
     def provisional_row(self, index: int) -> "tuple[int, list[int | None]] | None":
         """Its start, and the clock flag and cells; no cells if there is no row yet. None while catching up."""

@@ -75,6 +75,11 @@ class UART:
         self._clock_hz = board.power.peripheral_hz
         board.uarts[number] = self
 
+    def init(self, baudrate: int) -> None:
+        """Only a line that is broken by a slow character expects this."""
+        line: Any = self._line
+        line.set_baud(baudrate)
+
     def _arrive(self, start_us: int, data: bytes) -> None:
         self.any()
         self._coming.append([start_us, self._as_heard(data)])

@@ -22,6 +22,7 @@ VERBS = {
     "virtual-board": "be a blank board on a port, to rehearse flash, status and pull",
     "flash": "install the firmware and a station file on a board",
     "status": "read a running logger's health and live values",
+    "scan": "list what answers on a logger's serial lines, as lines for the station file",
     "clock": "compare a logger's clock with this computer's, or set it",
     "pull": "collect data from a running logger or its card",
     "reprocess": "make the tables again from the raw journal",

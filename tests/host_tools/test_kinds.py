@@ -18,6 +18,9 @@ MOST_ON_THE_HOST = 4
 def files_naming(word, folder):
     """In any case. It may be part of a name, but not of a word such as `physical`."""
     pattern = re.compile(rf"(?<![A-Za-z])(?i:{word})|(?<=[a-z]){word.capitalize()}")
+    if word == "modbus":
+        # The service port speaks it too, so here only the type and its modules count.
+        pattern = re.compile(r'"modbus"|(kinds|sensors|devices)\.modbus')
     files = (path for path in (ROOT / folder).rglob("*.py") if pattern.search(path.read_text("utf-8")))
     return sorted(path.relative_to(ROOT).as_posix() for path in files)
 

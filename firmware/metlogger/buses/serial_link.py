@@ -30,7 +30,7 @@ _LOOK_EVERY_MS = const(10)
 class SerialLink:
     @set_up_code
     def __init__(self, arbiter: "Arbiter", uart: "UART", direction: "Pin | None", character_us: int) -> None:
-        self.arbiter, self._uart, self._direction, self._character_us = arbiter, uart, direction, character_us
+        self.arbiter, self.uart, self.direction, self.character_us = arbiter, uart, direction, character_us
         self.data = bytearray(_BUFFER)
         # The last reply is data[start:end]; `result` is None if there was none.
         self.start = self.end = 0
@@ -50,11 +50,11 @@ class SerialLink:
     def reply(self) -> bytes:
         return bytes(memoryview(self.data)[self.start : self.end])
 
-    def _receive(self) -> bool:
-        count = min(self._uart.any(), _BUFFER - self.end)
+    def receive(self) -> bool:
+        count = min(self.uart.any(), _BUFFER - self.end)
         if count:
             # Asking for no more than is there keeps the UART from waiting.
-            self.end += self._uart.readinto(memoryview(self.data)[self.end :] if self.end else self.data, count) or 0
+            self.end += self.uart.readinto(memoryview(self.data)[self.end :] if self.end else self.data, count) or 0
         return count > 0
 
     def _skip_echo(self) -> None:
@@ -74,8 +74,8 @@ class SerialLink:
         self.start = at
 
     def _exchanges(self) -> "Iterator[int | None]":
-        arbiter, uart, direction = self.arbiter, self._uart, self._direction
-        gap_ms = 30 + self._character_us // 250
+        arbiter, uart, direction = self.arbiter, self.uart, self.direction
+        gap_ms = 30 + self.character_us // 250
         while True:
             command, probe = self._command, self._probe
             self.start = self.end = self.delay_ms = 0
@@ -84,11 +84,11 @@ class SerialLink:
             try:
                 began = ticks_ms()
                 # Talking over a probe that streams would garble both.
-                while self._receive() and ticks_diff(ticks_ms(), began) < 100 + self._character_us // 20:
+                while self.receive() and ticks_diff(ticks_ms(), began) < 100 + self.character_us // 20:
                     self.heard_unasked = self.heard_unasked or self.end > 8
                     self.end = 0
-                    yield 2 + self._character_us // 500
-                sending_ms = len(command) * self._character_us // 1000
+                    yield 2 + self.character_us // 500
+                sending_ms = len(command) * self.character_us // 1000
                 if direction:
                     arbiter.transmitting += 1
                     try:
@@ -106,7 +106,7 @@ class SerialLink:
                 yield probe.reply_ms if probe else _LOOK_EVERY_MS
                 while True:
                     now = ticks_ms()
-                    if self._receive():
+                    if self.receive():
                         self._skip_echo()
                         if self.start < self.end:
                             heard, self.result = now, replies.UNREADABLE
@@ -119,7 +119,7 @@ class SerialLink:
                         break
                     if self.result is None:
                         self.delay_ms = ticks_diff(now, began)
-                    if ticks_diff(now, began) > self._timeout_ms + gap_ms + _BUFFER * self._character_us // 1000:
+                    if ticks_diff(now, began) > self._timeout_ms + gap_ms + _BUFFER * self.character_us // 1000:
                         break
                     yield _LOOK_EVERY_MS if self.result is not None else 2 * _LOOK_EVERY_MS
             except BaseException:
@@ -135,4 +135,4 @@ class SerialLink:
 
     def _expected_ms(self, probe: "Polled", took_ms: int) -> int:
         """How long to sleep before looking for the next reply: long enough that one look finds it whole."""
-        return min(took_ms, self.end * self._character_us // 1000 + 40 + max(probe.delay_ms, self.delay_ms))
+        return min(took_ms, self.end * self.character_us // 1000 + 40 + max(probe.delay_ms, self.delay_ms))

@@ -44,10 +44,19 @@ Live = namedtuple("Live", ["timeouts", "checksum_errors", "faults", "unix_s", "s
 # After it come this many values of the last reading, and then the rejected pulses.
 LIVE_VALUES = 3
 REJECTED_PULSES = 0x0010
+# The rest of the last reading's values, of a sensor that has more.
+LATER_VALUES = 0x0012
 SERIAL_NUMBER = 0x0080
 SERIAL_NUMBER_BYTES = 16
+# A count of bytes, and then this many, padded with zeros.
+LAST_REPLY = 0x0090
+REPLY_BYTES = 128
 PROVISIONAL_ROW = 0x0100
 MINUTE_ROW = 0x0300
 HALF_HOUR_ROW = 0x0500
 # After it come `length` cells: the clock flag, and the product's.
 RowBlock = namedtuple("RowBlock", ["length", "unix_s"])
+# A longer row is cut here.
+MOST_ROW_CELLS = 254
+# Written: an address, a function, a register and a count, for the sensor's line. Read: the answer, as LAST_REPLY.
+QUESTION = 0x0700

@@ -58,6 +58,14 @@ class Sensor:
         """What `status` shows. A counter knows better than the engine, which is in that minute, or -1 in none."""
         return from_engine
 
+    def reply(self, to_question: bool) -> "bytes | None":
+        """What it last sent, as it came. Or the answer to `ask`, which is None until that is known."""
+        return b""
+
+    def ask(self, question: bytes) -> bool:
+        """Have any address on its line asked, between readings. False if its line cannot do that."""
+        return False
+
     def succeed(self, status: int = 0) -> None:
         self._rest_s = -1
         self.last_status, self.last_reading_s = status | readings.READING, self.second.time_s

@@ -14,11 +14,13 @@ if TYPE_CHECKING:
 KINDS = {
     "hmp155": ("hmp155.driver.connect", "hmp155.product.Humidity"),
     "hmp155_field": ("hmp155.driver.connect", "hmp155.field.FieldHumidity"),
+    "modbus": ("modbus.driver.connect", "described.product.Described"),
     "prt": ("prt.driver.connect", "prt.product.AirTemperature"),
     "ptb330": ("ptb330.driver.connect", "ptb330.product.Pressure"),
     "ptb330_field": ("ptb330.driver.connect", "ptb330.field.FieldPressure"),
     "ptb330_reduced": ("ptb330.driver.connect", "ptb330.reduced.ReducedPressure"),
     "pulse_anemometer": ("pulse_anemometer.driver.connect", "pulse_anemometer.product.PulseWind"),
+    "sdi12": ("sdi12.driver.connect", "described.product.Described"),
     "tipping_bucket": ("tipping_bucket.driver.connect", "tipping_bucket.product.Precipitation"),
     "tipping_bucket_field": ("tipping_bucket.driver.connect", "tipping_bucket.field.FieldPrecipitation"),
     "windsonic": ("windsonic.driver.connect", "windsonic.product.SonicWind"),

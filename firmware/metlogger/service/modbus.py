@@ -44,7 +44,7 @@ def answer(station: "Status", request: bytes, may_set_clock: bool) -> bytes:
         if function == 20:
             return request[:1] + _read_file_record(station, request)
         if function == 16 and may_set_clock:
-            _set_clock(station, request)
+            (_put_question if len(request) == 12 else _set_clock)(station, request)
             return request[:5]
         raise Refusal(_ILLEGAL_FUNCTION)
     except Refusal as refusal:
@@ -85,8 +85,12 @@ def _sensor_block(station: "Status", address: int) -> tuple[int, bytes]:
     base = address - offset
     if offset < registers.SERIAL_NUMBER:
         return base + registers.LIVE, _packed(station.live(index))
-    if offset < registers.PROVISIONAL_ROW:
+    if offset < registers.LAST_REPLY:
         return base + registers.SERIAL_NUMBER, _text(station.serial_number(index), registers.SERIAL_NUMBER_BYTES)
+    if not registers.PROVISIONAL_ROW <= offset < registers.QUESTION:
+        start = registers.LAST_REPLY if offset < registers.QUESTION else registers.QUESTION
+        reply = station.reply(index, start == registers.QUESTION)
+        return base + start, pack(">i128s", -1 if reply is None else min(len(reply), 128), reply or b"")
     if offset < registers.MINUTE_ROW:
         start, row = registers.PROVISIONAL_ROW, station.provisional_row(index)
     elif offset < registers.HALF_HOUR_ROW:
@@ -95,9 +99,15 @@ def _sensor_block(station: "Status", address: int) -> tuple[int, bytes]:
         start, row = registers.HALF_HOUR_ROW, station.final_row(index, 1)
     if not row:
         raise Refusal(_BUSY)
-    start_s, cells = row
+    start_s, cells = row[0], row[1][: registers.MOST_ROW_CELLS]
     head = registers.RowBlock(length=len(cells), unix_s=start_s + UNIX_EPOCH_S if cells else None)
     return base + start, _packed(list(head) + cells)
+
+
+def _put_question(station: "Status", request: bytes) -> None:
+    index, offset = divmod((request[1] << 8 | request[2]) - registers.SENSORS, registers.SENSOR_STRIDE)
+    if offset != registers.QUESTION or request[3:6] != b"\0\3\6" or not station.ask(index, request[6:]):
+        raise Refusal(_ILLEGAL_ADDRESS)
 
 
 def _set_clock(station: "Status", request: bytes) -> None:

@@ -6,6 +6,7 @@ is the last thing on the line, and is found there by its address, length and CRC
 
 from time import ticks_diff, ticks_ms
 
+from metlogger.buses.crc import crc16 as reflected_crc16
 from metlogger.compat import const, set_up_code
 from metlogger.service.modbus import answer
 
@@ -22,11 +23,7 @@ _BUFFER = const(64)
 
 
 def crc16(data: "bytes | bytearray") -> bytes:
-    crc = 0xFFFF
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ 0xA001 if crc & 1 else crc >> 1
+    crc = reflected_crc16(data, 0xFFFF)
     return bytes([crc & 255, crc >> 8])
 
 

@@ -173,6 +173,19 @@ class Logger:
         values = self.values(base + registers.LIVE, count + registers.LIVE_VALUES)
         return registers.Live(*values[:count]), values[count:]
 
+    def later_values(self, base: int, count: int) -> list[int | None]:
+        """Of a last reading that has `count` values, those that `live` does not give."""
+        return self.values(base + registers.LATER_VALUES, max(0, count - registers.LIVE_VALUES))
+
+    def reply(self, address: int) -> bytes | None:
+        """From a sensor's LAST_REPLY or QUESTION block. None while a question is unanswered."""
+        data = self._bytes(address, 4 + registers.REPLY_BYTES)
+        (length,) = struct.unpack(">i", data[:4])
+        return None if length < 0 else data[4 : 4 + length]
+
+    def put_question(self, base: int, question: bytes) -> None:
+        self._ask(16, struct.pack(">HHB", base + registers.QUESTION, len(question) // 2, len(question)) + question)
+
     def row(self, address: int) -> tuple[int, list[int | None]] | None:
         """A row's start in Unix seconds, and its clock flag and cells. None if there is none yet."""
         count = len(registers.RowBlock._fields)

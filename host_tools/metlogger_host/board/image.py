@@ -56,10 +56,12 @@ def resident_modules(settings: dict[str, Any]) -> frozenset[str]:
         modules |= {"sensors." + path.rpartition(".")[0] for path in listed}
         wanted = {
             "quality.spread": tests & {"sigma", "delta"},
+            "rows.field": product.get("edition") and product.get("quantities"),
             "buses.serial_link": serial,
             "sensors.shield.inputs": shielded,
             "sensors.shield.marks": shielded,
-            "sensors.vaisala.form" if driver.get("form") else "sensors.vaisala.labelled": serial,
+            "sensors.vaisala.form" if driver.get("form") else "sensors.vaisala.labelled": "form" in driver,
+            "rows.direction": any("direction" in each.get("about", ())[3:] for each in product.get("quantities", [])),
             f"sensors.{sensor['type']}.dew_heater": driver.get("dew_heater"),
             f"sensors.adcs.{driver.get('adc')}": "adc" in driver,
         }

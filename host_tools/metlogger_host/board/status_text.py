@@ -9,6 +9,7 @@ from metlogger_host.board.client import Identity, Logger, NotAvailableError
 from metlogger_host.data.columns import Layout, fixed
 from metlogger_host.data.health import status_texts
 from metlogger_host.kinds import kind_of_product
+from metlogger_host.kit.serial_kind import SerialKind
 from metlogger_host.times import format_unix
 
 _SILENT_AFTER_SLOTS = 3
@@ -40,6 +41,9 @@ def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any
     silent_s = None if time_s is None else logger.now().unix_s - time_s % 2**32
     kind = kind_of_product(product)
     quantities = kind.live_values(product)
+    # They are not there before its first reading.
+    with contextlib.suppress(NotAvailableError):
+        values += logger.later_values(base, len(quantities))
     found: dict[str, Any] = {
         "serial_number": logger.text(base + registers.SERIAL_NUMBER, registers.SERIAL_NUMBER_BYTES),
         "timeouts": live.timeouts,
@@ -55,6 +59,9 @@ def _sensor(logger: Logger, index: int, sensor: dict[str, Any]) -> dict[str, Any
     tabled = kind.quantities or kind.series_of(product)
     found["units"] = {quantity.prefix: quantity.spellings.terminal for quantity in tabled}
     found["value_columns"] = [name for quantity in tabled for name in quantity.value_columns]
+    if issubclass(kind, SerialKind):
+        with contextlib.suppress(NotAvailableError):
+            found["last_reply"] = kind.reply_text(logger.reply(base + registers.LAST_REPLY) or b"")
     if kind.is_counter:
         # Older firmware does not have the register.
         with contextlib.suppress(NotAvailableError):
@@ -133,6 +140,7 @@ def format_status(status: dict[str, Any]) -> str:
         lines += ["  ATTENTION: it reports an error, or its switch is stuck"] * sensor["reports_error"]
         counters = ("timeouts", "checksum_errors", "faults", "rejected_pulses", "serial_number")
         lines.append("  " + ", ".join(f"{key} {sensor[key]}" for key in counters if sensor.get(key, "") != ""))
+        lines += [f"  last reply   {reply}" for reply in [sensor.get("last_reply")] if reply]
         lines += [
             f"  {key:12} {_row_text(sensor[key], key != 'provisional', sensor['value_columns'])}" for key in _ROWS
         ]

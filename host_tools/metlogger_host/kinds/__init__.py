@@ -15,6 +15,8 @@ _LISTED = (
     "ysi",
     "windsonic",
     "pulse_anemometer",
+    "sdi12",
+    "modbus",
 )
 KINDS: dict[str, type[SensorKind[Any]]] = {name: import_module(f"{__name__}.{name}").KIND for name in _LISTED}
 KINDS_BY_PRODUCT = {product: kind for kind in KINDS.values() for product in kind.product_costs()}

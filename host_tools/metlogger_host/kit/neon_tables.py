@@ -78,14 +78,14 @@ def usual_series(quantity: Quantity, *sensor_tests: str) -> Iterator[Field]:
 
 
 def own_table(name: str, quantities: tuple[Quantity, ...]) -> NeonTable:
-    """For quantities that a station file describes. A total gets all its columns."""
+    """For quantities that a station file describes. One that is no plain mean gets the columns that it has."""
     fields: list[Field] = []
     for quantity in quantities:
-        if quantity.is_total:
+        if all(quantity.prefix + role in quantity.columns for role in STATISTICS):
+            fields += series(quantity, (*COMMON_TESTS, "SensorError", "ValidCal"), None, 2)
+        else:
             columns = [column for column in quantity.columns.values() if column.role != "QF"]
             fields += [real(quantity, column.name, max(2, quantity.decimals)) for column in columns]
             fields += [flag(quantity, "FinalQF", in_basic=True), review(quantity)]
-        else:
-            fields += series(quantity, (*COMMON_TESTS, "SensorError", "ValidCal"), None, 2)
     note = f"what the station file describes is in tables of its own, under the unused number DP1.{UNUSED_NUMBER}"
     return NeonTable(name, UNUSED_NUMBER, quantities, lambda _: fields, note=note)

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from metlogger_host.kit.keys import AnyCase, Baud, Gpio, Problems, Whole
 from metlogger_host.kit.kind import Mounted, SensorKind, Settings
+from metlogger_host.kit.payloads import escape
 
 if TYPE_CHECKING:
     import serial
@@ -67,6 +68,11 @@ class SerialKind(SensorKind[PortKeys]):
     def bus_cautions(cls, port: Settings, members: list[dict[str, Any]]) -> Iterator[str]:
         """Of the compiled sensors on one port."""
         yield from ()
+
+    @classmethod
+    def reply_text(cls, reply: bytes) -> str:
+        """What it last sent, for `status`."""
+        return escape(reply)
 
     def line_cautions(self, driver: Settings) -> Iterator[str]:
         yield from ()

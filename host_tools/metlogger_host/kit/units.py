@@ -34,6 +34,7 @@ _WRITTEN = {
     "uS cm-1": "us/cm \u03bcs/cm uscm-1",
     "dS m-1": "ds/m dsm-1",
     "umol m-2 s-1": "umol/m2/s \u03bcmol/m2/s umolm-2s-1 \u03bcmolm-2s-1",
+    "1": "-",
     "hPa": "hpa mbar",
     "kPa": "kpa",
 }

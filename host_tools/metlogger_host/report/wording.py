@@ -27,4 +27,4 @@ def percent_text(part: float, whole: float) -> str:
 
 
 def unit_text(unit: str) -> str:
-    return unit.replace("deg", "\N{DEGREE SIGN}")
+    return "" if unit == "1" else unit.replace("degree", "deg").replace("deg", "\N{DEGREE SIGN}")

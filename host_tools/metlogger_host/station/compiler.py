@@ -12,13 +12,15 @@ from metlogger_host.moved import keep_moved_names
 from metlogger_host.station.loading import station_error
 from metlogger_host.station.model import Station
 from metlogger_host.station.pins import Wiring, plan_wiring
-from metlogger_host.station.products import FIELDS, compile_sensors
+from metlogger_host.station.products import FIELDS as FIELDS
+from metlogger_host.station.products import compile_sensors
 from metlogger_host.station.profiles import Profile, load_profile
 from metlogger_host.station.sleeping import sleep_settings
 from metlogger_host.station.thresholds import unworkable_tests
 
 # It has to fit one segment, with its frames' overhead.
 LONGEST_COMPILED_BYTES = 15500
+_MOST_FIELDS = 200
 
 
 @dataclass(frozen=True)
@@ -53,15 +55,18 @@ def compile_station(station: Station) -> Compiled:
             compiled["driver"] = sensor.driver(dict(wiring.sensors[sensor.name]), compiled["product"])
         except SettingError as error:
             raise station_error(station, [(sensor.place(error.key), str(error))]) from None
-    settings = {
+    settings: dict[str, Any] = {
         "format": station_file.FORMAT,
         "name": station.site.name,
         "station_id": short_id(station.text.encode()),
-        "fields": 1 + sum(FIELDS[sensor.type] for sensor in station.sensors.values()),
+        "fields": 1 + sum(sensor.journal_fields for sensor in station.kinds.values()),
         "board": wiring.board | sleep_settings(station, profile),
         "rtu": wiring.rtu,
         "sensors": sensors,
     }
+    if settings["fields"] > _MOST_FIELDS:
+        cause = f"its readings take {settings['fields']} numbers a second, and the journal holds {_MOST_FIELDS}"
+        raise station_error(station, [(("sensors",), cause + "; log fewer quantities")])
     result = Compiled(station, profile, wiring, settings)
     if len(result.file_bytes()) > LONGEST_COMPILED_BYTES:
         cause = f"compiled, with its comments, it is over the {LONGEST_COMPILED_BYTES:,} bytes that a board stores"

@@ -152,7 +152,7 @@ def _follow(root: type[BaseModel], location: Sequence[str | int]) -> tuple[Place
             continue
         if part.isdigit() and place[-1:] == ["uarts"]:  # a list of tables
             continue
-        if place == ["power", "loads"]:  # the user's own name for one
+        if place == ["power", "loads"] or place[2:] == ["quantities"]:  # the user's own name for one
             place.append(part)
             continue
         fields = {field.alias or name: field for name, field in model.model_fields.items()}

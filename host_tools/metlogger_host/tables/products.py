@@ -84,6 +84,6 @@ def _require_whole_quantities(rows: Rows, possible: tuple[Quantity, ...]) -> Non
         value = next((name for name in quantity.value_columns if name in present), quantity.value_columns[0])
         needed = [value, quantity.uncertainty_column, quantity.flag_column]
         if value.endswith("Mean"):
-            needed += [quantity.prefix + statistic for statistic in STATISTICS]
+            needed += [name for role in STATISTICS if (name := quantity.prefix + role) in quantity.columns]
         if missing := [name for name in needed if name not in present]:
             raise InputError.at(rows.path, rows.header_line, f"the column {missing[0]} is missing")

@@ -1,5 +1,7 @@
 """One instrument on a serial line: what to ask it, how it has been answering, and when to give up on it."""
 
+from struct import pack_into
+
 from metlogger import readings
 from metlogger.buses import replies
 from metlogger.compat import const, set_up_code
@@ -17,6 +19,7 @@ _UNTIMED_MS = const(60000)
 _CROWDING_WEIGHT = const(20)
 _CROWDING_TO_REPORT = const(120)
 _AWAY_S = const(60)
+_KEPT_BYTES = const(96)
 
 
 class Vaisala(Sensor):
@@ -45,6 +48,7 @@ class Vaisala(Sensor):
         # Writes since the last good line, when the next may be, and a digest of what read back after the last.
         self._form_writes = self._form_scan = self.form_shown = self.heard_scan = 0
         self.polled = self.silent = False
+        self._kept, self._kept_start, self._kept_end = bytearray(_KEPT_BYTES), 0, 0
         # Until a poll has brought a good line, and again after one that has not.
         self.doubtful = True
         self.wants_set_up = self.wants_identity = True
@@ -53,7 +57,13 @@ class Vaisala(Sensor):
         self.address = address
         self.poll = b"SEND\r" if address is None else ("SEND %d\r" % address).encode()
 
+    def reply(self, to_question: bool) -> bytes:
+        return bytes(self._kept[self._kept_start : self._kept_end])
+
     def parse(self, data: bytearray, start: int, end: int) -> int:
+        # Unlike a slice, this copy allocates nothing.
+        pack_into("96s", self._kept, 0, data)
+        self._kept_start, self._kept_end = start, end
         result, self.heard_scan = self.parser.parse(data, start, end), self.second.scans
         # On a shared bus, a late reply from another probe.
         if result == replies.GOOD and self.address is not None and self.parser.address not in (-1, self.address):

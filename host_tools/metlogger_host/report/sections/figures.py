@@ -1,6 +1,7 @@
 """A plot's caption and packed data."""
 
 from collections.abc import Iterable
+from html import escape
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def figure(caption: str, kind: str, unit: str, decimals: int, levels: Iterable[S
 
 
 def product_figure(folder: Folder, product: Product) -> str:
-    quantity, unit = product.quantity, unit_text(product.quantity.unit)
+    quantity, unit = product.quantity, escape(unit_text(product.quantity.unit))
     sensor = folder.station.sensors.get(product.sensor_name)
     remarks = []
     if sensor is None or not product.is_current:
@@ -36,7 +37,7 @@ def product_figure(folder: Folder, product: Product) -> str:
         remarks.append("no uncertainty is known")
     elif independent_budget(folder.station, product.sensor_name):
         remarks.append("the band treats samples as independent, which understates it")
-    caption = f"<span>{product_name(product)}, {unit}</span><small>{' &middot; '.join(remarks)}</small>"
+    caption = f"<span>{product_name(product)}{unit and ', '}{unit}</span><small>{' &middot; '.join(remarks)}</small>"
     kind = "rain" if quantity.is_total else "mean"
     return figure(caption, kind, unit, quantity.decimals, product.series.values())
 

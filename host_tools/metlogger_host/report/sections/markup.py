@@ -24,4 +24,4 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def product_name(product: Product) -> str:
-    return f"<b>{escape(product.sensor_name)}</b> {product.quantity.label.replace(' (humidity probe)', '')}"
+    return f"<b>{escape(product.sensor_name)}</b> {escape(product.quantity.label.replace(' (humidity probe)', ''))}"

@@ -1,0 +1,1 @@
+"""What the kinds share whose quantities the station file describes."""

@@ -1,0 +1,119 @@
+"""Share one line among its sensors, so that one which is silent or slow costs only its own readings.
+
+Sensors that answered last time go first, the one whose slot ends soonest before the others. Nothing waits for a sensor
+beyond the moment at which one of those would lose a slot.
+"""
+
+from time import ticks_add, ticks_diff, ticks_ms
+
+from metlogger.compat import const, set_up_code
+from metlogger.sampling.task import NEXT_SCAN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from metlogger.buses.serial_link import SerialLink
+
+_LOOK_FOR_QUESTIONS_MS = const(20)
+_QUESTIONS_LAST_S = const(5)
+_ROOM_FOR_A_QUESTION_MS = const(400)
+_MARGIN_MS = const(60)
+_LONGEST_NOISE_MS = const(300)
+_PUT_OFF_AT_MOST_S = const(120)
+
+
+class Turns:
+    @set_up_code
+    def __init__(self, link: "SerialLink", sensors: "list[Any]") -> None:
+        self.link, self.sensors, self.second = link, sensors, sensors[0].second
+        for sensor in sensors:
+            sensor.line = self
+        # What `metlogger scan` wants asked of any address. The answer is None until it is known.
+        self.question = b""
+        self.answer: bytes | None = b""
+        self._turns, self._asked_scan = 0, -_QUESTIONS_LAST_S
+        self._deadline_ticks = ticks_ms()
+        # How long the last try kept the line, where that cannot be cut short.
+        self.try_ms = 0
+
+    def read(self, sensor: "Any") -> "Iterator[int]":
+        raise NotImplementedError
+
+    def find_answer(self, question: bytes) -> "Iterator[int]":
+        """Set `answer` to what came, if anything did."""
+        raise NotImplementedError
+
+    def is_ready(self, sensor: "Any") -> bool:
+        return bool(sensor.wants_turn())
+
+    def rest(self) -> "Iterator[int]":
+        yield NEXT_SCAN
+
+    def left_ms(self) -> int:
+        """Of the present turn."""
+        return ticks_diff(self._deadline_ticks, ticks_ms())
+
+    def begin_turn(self, whose: "Any" = None) -> int:
+        """Returns how long it may last."""
+        needed_ms, left_ms = _MARGIN_MS, 1800000
+        for sensor in self.sensors:
+            if sensor is not whose and not sensor.failures_in_a_row:
+                sensor.wants_turn()
+                until_ms = sensor.slot_left_ms()
+                if sensor.is_filled() or until_ms < sensor.took_ms:
+                    until_ms += 1000 * sensor.period_s
+                needed_ms, left_ms = needed_ms + min(sensor.took_ms, 500 * sensor.period_s), min(left_ms, until_ms)
+        left_ms -= needed_ms
+        if whose:
+            # On a crowded line, cutting a sound sensor's usual time short would only waste what it had.
+            left_ms = min(
+                max(left_ms, 0 if whose.failures_in_a_row else whose.took_ms + _MARGIN_MS), whose.slot_left_ms()
+            )
+        self._deadline_ticks = ticks_add(ticks_ms(), left_ms)
+        return left_ms
+
+    def await_quiet(self, gap_ms: int, longest_ms: int = _LONGEST_NOISE_MS) -> "Iterator[int]":
+        """Drop what came unasked, and do not talk over it unless it has no end."""
+        link, began = self.link, ticks_ms()
+        link.end = 0
+        while link.receive() and ticks_diff(ticks_ms(), began) < longest_ms:
+            link.end = 0
+            yield gap_ms
+        link.end = 0
+
+    def _is_put_off(self, sensor: "Any") -> bool:
+        """One that babbles cannot be stopped, so it is not asked just before another's time."""
+        is_recent = self.second.scans - sensor.tried_scan < _PUT_OFF_AT_MOST_S
+        return bool(sensor.failures_in_a_row) and is_recent and self.begin_turn(sensor) < sensor.try_ms
+
+    def _next_sensor(self) -> "Any":
+        best, best_rank = None, (0, 0)
+        for sensor in self.sensors:
+            if self.is_ready(sensor) and not self._is_put_off(sensor):
+                rank = 1801 if sensor.failures_in_a_row else (sensor.slot_left_ms() + 999) // 1000, sensor.turn
+                if best is None or rank < best_rank:
+                    best, best_rank = sensor, rank
+        return best
+
+    def run(self) -> "Iterator[int]":
+        second, arbiter = self.second, self.link.arbiter
+        while True:
+            if arbiter.quiet_wanted_s > 2:
+                yield 10  # flash is written only between replies, and a full line leaves no other gap
+            sensor = self._next_sensor()
+            if sensor:
+                self._turns = sensor.turn = (self._turns + 1) & 0xFFFFFFF
+                self.begin_turn(sensor)
+                yield from self.read(sensor)
+                # Alone, it is in nobody's way.
+                sensor.tried_scan, sensor.try_ms = second.scans, self.try_ms if len(self.sensors) > 1 else 0
+            elif self.question and self.begin_turn() > _ROOM_FOR_A_QUESTION_MS:
+                question, self.question = self.question, b""
+                yield from self.find_answer(question)
+                self.answer, self._asked_scan = None if self.question else self.answer or b"", second.scans
+            elif second.scans - self._asked_scan < _QUESTIONS_LAST_S:
+                yield _LOOK_FOR_QUESTIONS_MS
+            else:
+                yield from self.rest()

@@ -1,0 +1,1 @@
+"""Any sensor that serves its readings as Modbus RTU registers."""

@@ -1,0 +1,1 @@
+"""Any SDI-12 sensor: a recorder of version 1.4."""
