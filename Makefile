@@ -6,7 +6,7 @@ RP2040JS := .venv/node_modules/rp2040js
 HOURS ?= 24
 STUBS_VERSION := 1.29.*
 
-.PHONY: real-image demo test lint bench power-cuts stories soak clean
+.PHONY: real-image demo test lint bench power-cuts stories telemetry-stories bench-collector soak clean
 
 demo: .venv/.product
 	$(BIN)/metlogger demo --out demo-out
@@ -35,6 +35,12 @@ power-cuts: .venv/.test
 
 stories: .venv/.test
 	$(BIN)/python -m tests.campaigns.stories
+
+telemetry-stories: .venv/.test
+	$(BIN)/python -m tests.campaigns.telemetry
+
+bench-collector: .venv/.test
+	$(BIN)/python -m tests.benchmarks.collector
 
 soak: .venv/.test
 	$(BIN)/python -m tests.campaigns.soak

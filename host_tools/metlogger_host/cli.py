@@ -11,6 +11,7 @@ from metlogger_host.errors import InputError, MetloggerError
 
 VERBS = {
     "demo": "run a whole station through generated weather and faults",
+    "demo-fleet": "run virtual stations, a broker and a collector together, on this computer",
     "init": "write a commented station file",
     "check": "validate a station file; print its wiring and its memory, storage and energy needs",
     "import-neon": "take NEON calibration XML and threshold JSON into a station file",
@@ -25,6 +26,8 @@ VERBS = {
     "scan": "list what answers on a logger's serial lines, as lines for the station file",
     "clock": "compare a logger's clock with this computer's, or set it",
     "pull": "collect data from a running logger or its card",
+    "collect": "receive many stations from an MQTT broker, into a data folder each",
+    "fleet": "list the collector's stations; exit 1 if any needs attention",
     "reprocess": "make the tables again from the raw journal",
     "summary": "write daily or monthly means, extremes and totals",
     "report": "write one self-contained HTML page",

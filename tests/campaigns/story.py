@@ -57,6 +57,13 @@ def _mishap(source, kind, others, duration_s):
     return Mishap(kind, from_s, min(from_s + lasts_s, duration_s - 200), size)
 
 
+def some_mishaps(source, kinds, duration_s):
+    mishaps = []
+    for kind in kinds:
+        mishaps.append(_mishap(source, kind, mishaps, duration_s))
+    return mishaps
+
+
 def _runs(seconds):
     """The first of each run of consecutive seconds, and the one after its last."""
     return list(
@@ -216,10 +223,9 @@ class Story:
 def tell(seed):
     source = random.Random(seed)
     while True:
-        duration_s, mishaps = 60 * source.randint(24, 50), []
-        for kind in source.choices(KINDS, (3, 2, 2, 1, 1, 2, 2, 1, 1, 1, 2), k=source.randint(2, 5)):
-            mishaps.append(_mishap(source, kind, mishaps, duration_s))
-        story = Story(seed, duration_s, mishaps)
+        duration_s = 60 * source.randint(24, 50)
+        kinds = source.choices(KINDS, (3, 2, 2, 1, 1, 2, 2, 1, 1, 1, 2), k=source.randint(2, 5))
+        story = Story(seed, duration_s, some_mishaps(source, kinds, duration_s))
         if story.is_possible():
             break
     if (cuts := story.of("power cut")) and source.random() < 0.15:

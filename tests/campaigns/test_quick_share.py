@@ -3,7 +3,7 @@
 import pytest
 
 from tests import bench
-from tests.campaigns import power_cuts, soak, stories
+from tests.campaigns import power_cuts, soak, stories, telemetry
 
 pytestmark = pytest.mark.skipif(not bench.interpreter().is_micropython, reason="needs littlefs and FAT")
 
@@ -24,3 +24,9 @@ def test_two_hours_of_random_faults_leave_every_row_once():
 @pytest.mark.parametrize("seed", [*range(1, 31), 46, 138, 195, 211, 684, 754, 1220])
 def test_a_story_loses_and_doubles_nothing(tmp_path, seed):
     assert stories.live(seed, tmp_path)["tips and readings that had to be kept"] > 30
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_collectors_tables_are_the_cards_after_cuts_outages_and_kills(tmp_path, seed):
+    counts = telemetry.live(seed, tmp_path)
+    assert counts["broker kills"] and counts["rows compared"] > 40

@@ -4,16 +4,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from metlogger import VERSION
 from metlogger_host.bundled import firmware_id
 from metlogger_host.data.reprocessing import Piece
 from metlogger_host.data.segments import Segment
 from metlogger_host.errors import DeviceError, InputError, note
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _CONNECT_S = 15
 
@@ -52,9 +49,9 @@ class _Task:
 
 
 class ClusterPool(Executor):
-    def __init__(self, client: "Client") -> None:
-        self._client: Any = client
-        self._pool: Executor = self._client.get_executor(pure=False)
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._pool: Executor = client.get_executor(pure=False)
 
     def slots(self) -> int:
         """How many pieces it can run at once."""

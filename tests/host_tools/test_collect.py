@@ -1,0 +1,229 @@
+"""`collect` and `fleet`: a real collector process and a real Mosquitto, with stations that play stored segments."""
+
+import random
+import signal
+from types import SimpleNamespace
+
+import pytest
+
+from metlogger.layout import telemetry
+from metlogger.storage import frames
+from metlogger_host.bench.feed import WARM_UP_S
+from metlogger_host.locking import folder_lock
+from tests import bench, media
+from tests.broker import mosquitto, needs_mosquitto
+from tests.fleet import Collector, Radio, Station, Stored, tables, wait_for
+from tests.support import metlogger
+
+pytestmark = [
+    needs_mosquitto,
+    pytest.mark.skipif(not bench.interpreter().is_micropython, reason="needs littlefs and FAT"),
+]
+
+
+def logged(work, minutes, name="Test", from_s=0, **options):
+    """Rain, with a power cut in it, and what `pull` makes of the card."""
+    events = media.drizzle(minutes, from_s) + media.outage(from_s + 400, from_s + 460)
+    media.execute_only(work, media.RAIN_STATION.replace("Test", name), events, options=options)
+    assert metlogger("pull", "--card", work / "card", "--out", work / "pulled").code == 0
+    return SimpleNamespace(work=work, stored=Stored(work / "card"), tables=tables(work / "pulled"))
+
+
+@pytest.fixture(scope="module")
+def card(tmp_path_factory):
+    card = logged(tmp_path_factory.mktemp("card"), 70, visits=[[1000 * (WARM_UP_S + 2000), "copy_card", "early"]])
+    card.early = Stored(card.work / "early")
+    card.size = sum(len(frame) for found in card.stored.segments.values() for _, frame in found)
+    return card
+
+
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    """Its tests share it, so each also shows that the others' stations did it no harm."""
+    work = tmp_path_factory.mktemp("running")
+    with mosquitto(work) as broker, Collector(broker, work / "out", examine_every=15) as collector:
+        collector.wait_until_connected()
+        collector.radio = Radio(broker)
+        yield collector
+        collector.stop()
+
+
+def numbers(card, stream):
+    return media.Media(card.work, {}).numbers("card", stream)
+
+
+def test_its_folder_is_the_cards_and_the_other_commands_work_on_it(card, running, tmp_path):
+    station, folder = Station("ridge", card.early, is_logging=1, supply_mv=12400), running.out / "ridge"
+    assert running.radio.offer(station)
+    wait_for((folder / "station.toml").exists)
+    station.stored, station.fields["is_logging"] = card.stored, 0
+    assert running.radio.offer(station)
+    collected = tables(folder)
+    assert (collected, station.sent_bytes) == (card.tables, card.size)
+    assert metlogger("report", folder, "--out", tmp_path / "report.html").code == 0
+    assert metlogger("export", folder, "--format", "toa5", "--out", tmp_path / "toa5").code == 0
+    assert metlogger("summary", folder, "--by", "day", "--out", tmp_path / "days").code == 0
+    wait_for(lambda: running.view("ridge").get("is_logging") is False)
+    result = metlogger("fleet", running.out, "--min-volts", 12.5)
+    assert result.code == 1
+    assert all(words in result.out for words in ("12.40 V", "stopped logging", "below 12.5 V"))
+
+
+def test_messages_that_are_lost_repeated_reordered_or_damaged_change_nothing(card, running):
+    source = random.Random(1)
+
+    def spoil(messages):
+        damaged = [message[:-1] + bytes([message[-1] ^ 1]) for message in messages if len(message) > 100]
+        return source.sample(messages * 2 + damaged, len(messages))
+
+    assert running.radio.offer(Station("noisy", card.stored), spoil=spoil)
+    assert tables(running.out / "noisy") == card.tables
+
+
+def test_pruned_segments_are_recorded_as_lost_until_a_pull_brings_them(card, running):
+    station, folder = Station("pruned", card.stored), running.out / "pruned"
+    lost = numbers(card, frames.RAW)[0], numbers(card, frames.MINUTES)[0]
+    station.missing = dict.fromkeys(lost, telemetry.LOST)
+    assert running.radio.offer(station)
+    wait_for(lambda: running.view("pruned").get("holes") == {"lost": 2} and (folder / "holes.csv").exists())
+    holes = bench.read_csv(folder / "holes.csv")
+    assert {n for hole in holes for n in range(int(hole["firstSegment"]), int(hole["lastSegment"]) + 1)} == set(lost)
+    wait_for(lambda: "2 lost" in (running.out / "fleet.html").read_text())
+    assert tables(folder) != card.tables
+    assert metlogger("pull", "--card", card.work / "card", "--out", folder).code == 0
+    assert tables(folder) == card.tables
+    assert running.radio.offer(station)
+    wait_for(lambda: running.view("pruned")["holes"] == {})
+    assert not (folder / "holes.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("outcome", "before", "after", "holes"),
+    [
+        (telemetry.NO_CARD, {"has_card": 0}, {"has_card": 1}, {"no_card": 1}),
+        (telemetry.LOST, {"has_card": 0}, {"has_card": 1}, {"lost": 1}),
+        (telemetry.WITHHELD, {"sends_journal": 0}, {"sends_journal": 1}, {}),
+        (telemetry.FAILED, {}, {"boot_id": 2}, {"unread": 1}),
+    ],
+)
+def test_a_hole_is_asked_for_again_when_it_may_be_had(card, running, outcome, before, after, holes):
+    station = Station(f"hole{outcome}", card.stored, **before)
+    number = numbers(card, frames.RAW)[0]
+    station.missing = {number: outcome}
+    assert running.radio.offer(station)
+    wait_for(lambda: running.view(station.name).get("holes") == holes)
+    assert not list((running.out / station.name).rglob(f"{number:08}.RAW"))
+    station.missing, station.fields = {}, station.fields | after
+    assert running.radio.offer(station)
+    assert list((running.out / station.name).rglob(f"{number:08}.RAW"))
+    assert tables(running.out / station.name) == card.tables
+
+
+def test_it_collects_while_a_pull_has_the_folder_and_asks_for_nothing_that_one_brought(card, running):
+    station, folder = Station("visited", card.stored, is_logging=1), running.out / "visited"
+    assert metlogger("pull", "--card", card.work / "early", "--out", folder).code == 0
+    early = tables(folder)
+    with folder_lock(folder):
+        assert running.radio.offer(station)
+        assert running.radio.offer(Station("meanwhile", card.stored))
+        assert tables(folder) == early
+    wait_for(lambda: tables(folder) == card.tables)
+    assert station.sent_bytes < card.size
+
+
+def test_a_folder_that_was_moved_away_is_collected_again(card, running):
+    station = Station("moved", card.stored)
+    assert running.radio.offer(station)
+    (running.out / "moved").rename(running.out.parent / "moved")
+    assert running.radio.offer(station)
+    assert tables(running.out / "moved") == card.tables
+
+
+def test_a_new_board_under_the_same_account_goes_on_in_its_tables(card, running, tmp_path):
+    later = logged(tmp_path, 10, "Renamed", from_s=7200, seed=7)
+    assert later.stored.logger_id != card.stored.logger_id
+    for stored in (card.stored, later.stored):
+        assert running.radio.offer(Station("replaced", stored))
+    together = media.tips(bench.Run(running.out / "replaced", {}))
+    apart = [count for one in (card, later) for count in media.tips(bench.Run(one.work / "pulled", {}))]
+    assert sum(filter(None, together)) == sum(filter(None, apart)) > 400
+
+
+def test_bad_names_and_payloads_make_no_folder_and_stop_nothing(card, running):
+    radio, good, source = running.radio, Station("good", card.stored), random.Random(2)
+    assert radio.offer(good)
+    before = {path.name for path in running.out.iterdir() if path.is_dir()}
+    for name in ("..", "", ".collector", "fleet.html", "a b", "x" * 65, "NUL", "GOOD", "é", "<b>", "a\\b"):
+        radio.publish(name, telemetry.STATE, good.state())
+    radio.publish("later", telemetry.STATE, b"\x02" + good.state()[1:])
+    wait_for(lambda: "upgrade metlogger" in running.overview().get("refusal", ""))
+    bad = Station("bad", card.stored)
+    sound = [bad.state(), *bad.answer([telemetry.Span(1, 4, 0)])]
+    radio.publish("bad", telemetry.STATE, bad.state())
+    for _ in range(400):
+        payload = bytearray(source.choice(sound))
+        payload[source.randrange(min(60, len(payload)))] = source.randrange(256)
+        radio.publish("bad", source.choice((telemetry.STATE, telemetry.DATA)), payload[: source.choice((9, 30, 9999))])
+    radio.publish("bad", telemetry.DATA, b"\x01" * 1_000_000)
+    radio.listen("nothing")
+    wait_for(lambda: "1,000,000 bytes is over the limit" in running.view("bad").get("refusal", ""))
+    assert radio.offer(good, Station("after", card.stored))
+    assert {path.name for path in running.out.iterdir() if path.is_dir()} - before - {"bad"} == {"after"}
+    assert tables(running.out / "good") == tables(running.out / "after") == card.tables
+
+
+def test_sound_frames_of_nonsense_spoil_only_that_stations_tables(card, running):
+    stored, number = Stored(card.work / "card"), numbers(card, frames.MINUTES)[0]
+    header = stored.segments[number][0]
+    row = frames.seal(stored.logger_id + number, frames.ROW, b"\x03\x7f\x03\x03")
+    stored.segments[number] = [header, (len(header[1]), row)]
+    assert running.radio.offer(Station("nonsense", stored), Station("neighbour", card.stored))
+    assert tables(running.out / "neighbour") == card.tables
+    wait_for(lambda: running.view("nonsense").get("problem"))
+    assert "Its tables are not up to date" in metlogger("fleet", running.out).out
+    assert list((running.out / "nonsense").rglob(f"{number:08}.M01"))
+
+
+def test_what_its_report_would_call_for_is_on_the_page(running, tmp_path):
+    media.execute_only(tmp_path, media.RAIN_STATION, [*media.drizzle(3), (60, "card", "removed")])
+    assert running.radio.offer(Station("cardless", Stored(tmp_path / "flash"), has_card=0))
+    assert wait_for(lambda: running.view("cardless").get("findings")) == ["The card is absent. Insert a card."]
+    wait_for(lambda: "The card is absent" in (running.out / "fleet.html").read_text())
+
+
+def test_a_second_collector_is_refused_the_folder(running):
+    result = metlogger("collect", *running.words)
+    assert (result.code, "another collector" in result.err) == (2, True)
+
+
+def test_what_it_acknowledged_outlives_a_kill(card, tmp_path):
+    with mosquitto(tmp_path) as broker, Collector(broker, tmp_path / "out") as collector:
+        collector.wait_until_connected()
+        with folder_lock(collector.out / "ridge"):
+            assert Radio(broker).offer(Station("ridge", card.stored, is_logging=1))
+            collector.kill()
+        broker.process.send_signal(signal.SIGSTOP)
+        # Neither the station nor the broker is there to be asked.
+        collector.start()
+        wait_for(lambda: tables(collector.out / "ridge") == card.tables)
+        wait_for(lambda: "has no connection" in metlogger("fleet", collector.out).out)
+        broker.kill()
+        broker.start()
+        collector.wait_until_connected(2)
+        wait_for(lambda: metlogger("fleet", collector.out).code == 0)
+        collector.stop()
+        assert "not running" in metlogger("fleet", collector.out).out
+
+
+def test_its_limits_hold_back_only_the_stations_beyond_them(card, tmp_path):
+    options = "--max-stations", 2, "--max-station-gib", 0.001
+    with mosquitto(tmp_path) as broker, Collector(broker, tmp_path / "out", *options) as collector:
+        collector.wait_until_connected()
+        radio, large = Radio(broker), Station("large", card.stored, last_number=20000)
+        assert radio.offer(Station("small", card.stored))
+        wait_for(lambda: radio.offer(large, patience_s=0.3) or collector.view("large").get("is_over_limit"))
+        assert not radio.offer(large, Station("third", card.stored), patience_s=0.3)
+        wait_for(lambda: "--max-stations" in collector.overview()["refusal"])
+        assert [view["name"] for view in collector.overview()["stations"]] == ["small", "large"]
+        assert radio.offer(Station("small", card.stored))
+        assert tables(collector.out / "small") == card.tables
