@@ -90,7 +90,7 @@ class _Stream(_Socket):
         # Then writes seem to work, and nothing ever comes.
         self.is_half_open = False
         self._connected_us: int | None = None
-        self._unacknowledged = self._looked_us = 0
+        self._unacknowledged = self._looked_us = self._answer_us = 0
         self._wrote = self._may_wait = False
 
     def connect(self, target: tuple[str, int]) -> None:
@@ -132,6 +132,7 @@ class _Stream(_Socket):
                 raise OSError(_ENOMEM, "")
         elif count:
             count, self._wrote = self.real.send(bytes(data[:count])), True
+            self._answer_us = self._radio.timeline.now_us + 1000 * _ROUND_TRIP_MS
         return count or None
 
     def _wait_in_real_time(self) -> None:
@@ -146,7 +147,7 @@ class _Stream(_Socket):
 
     def readinto(self, buffer: bytearray) -> "int | None":
         radio = self._radio
-        if not self._is_connected() or self.is_half_open:
+        if not self._is_connected() or self.is_half_open or radio.timeline.now_us < self._answer_us:
             self._nothing_yet()
             return None
         self._wait_in_real_time()

@@ -1,16 +1,17 @@
 """The whole firmware with its radio, against a real broker."""
 
 import json
+import struct
 
 import pytest
 
-from metlogger.layout import telemetry
-from metlogger_host.bench.broker import with_broker
+from metlogger.layout import registers, telemetry
+from metlogger_host.bench.broker import has_tls, with_broker
 from metlogger_host.bench.interpreter import find_interpreter
 from metlogger_host.bench.run import BenchSettings
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
-from tests.bench import humidity_line, interpreter, run, station_text, tip
+from tests.bench import ascii_frame, humidity_line, interpreter, run, station_text, tip
 from tests.broker import certificate, mosquitto
 from tests.mirror import frames_in, mirroring
 
@@ -25,6 +26,7 @@ tip_mm = 0.5
 """
 PASSWORD, WIFI_PASSWORD = "c0rrect-h0rse", "b4ttery-st4ple"
 ACCOUNTS = {"test": PASSWORD, "collector": "another"}
+LINKED = interpreter().is_micropython
 COLLECTOR = ("collector", "another")
 
 
@@ -37,6 +39,8 @@ def weather(minutes):
 def send(folder, broker, minutes, faults=(), keys='broker = "192.0.2.7:1883"', board="pico2w", radio=None, **settings):
     text = station_text(f"{SENSORS}[mqtt]\n{keys}\n", board, "neon")
     compiled, bench = compile_station(parse_station(text)), BenchSettings(**{"interpreter": interpreter()} | settings)
+    if "ca_file" in keys and not has_tls(bench.interpreter):
+        pytest.skip("this MicroPython has no TLS")
     if broker:
         bench = with_broker(bench, compiled, broker.address, **(radio or {}))
     return run(folder, text, weather(minutes) + list(faults), **vars(bench))
@@ -91,7 +95,7 @@ def test_no_fault_of_the_radio_costs_a_reading(tmp_path, board):
     with mosquitto(tmp_path, accounts=ACCOUNTS, tls=True) as broker, mirroring(broker, COLLECTOR) as mirror:
         keys = f'broker = "localhost"\nca_file = "{broker.ca}"\npassword = "{PASSWORD}"\ninterval_s = 20\n'
         keys += f'wifi_ssid = "hut"\nwifi_password = "{WIFI_PASSWORD}"'
-        result = send(tmp_path, broker, 11, faults, keys, board, {"password": WIFI_PASSWORD})
+        result = send(tmp_path, broker, 11, faults, keys, board, {"password": WIFI_PASSWORD}, linked=LINKED)
     assert_no_reading_lost(result, 11)
     assert_delivered(result, mirror)
     assert result.observed["radio"]["connections"] >= 4
@@ -104,7 +108,7 @@ def test_power_cuts_and_a_card_that_is_out(tmp_path):
     faults += [(200, "card", "inserted"), (230, "logger", "cut in write 3"), (260, "logger", "power on")]
     faults += [(350, "logger", "power off")]
     with mosquitto(tmp_path) as broker, mirroring(broker) as mirror:
-        result = send(tmp_path, broker, 6, faults, linked=interpreter().is_micropython)
+        result = send(tmp_path, broker, 6, faults, linked=LINKED)
     assert_delivered(result, mirror)
     assert len({state.boot_id for state in mirror.states}) == 4
     assert telemetry.NO_CARD in {
@@ -153,3 +157,20 @@ def test_without_the_option_no_network_is_reached(tmp_path):
         assert broker.log.read_text().count("New connection") == before
     assert_no_reading_lost(result, 2)
     assert causes(result) == ["cannot join the Wi-Fi network"]
+
+
+def test_a_radio_that_hangs_an_esp32_is_not_tried_again_at_once(tmp_path):
+    result = send(tmp_path, None, 4, radio_faults((0, "hung"), (60, "hung")), board="esp32s3")
+    boots = [event["detail"] for event in result.events("boot") if event["dateTime"] < "2026-03-14T20:04"]
+    assert boots == ["power", "watchdog"]
+    assert result.column("rh", "RHNullFailQM")[2:] == ["0.00"] * 2
+
+
+def test_a_wrong_wifi_password_is_named_in_the_log_and_on_the_service_port(tmp_path):
+    ask = ascii_frame(struct.pack(">BBHH", 1, 4, registers.TELEMETRY, registers.TELEMETRY_BYTES // 2))
+    typed = [(100, "logger", "console " + ask.decode().replace("\r\n", r"\r\n"))]
+    keys = f'broker = "host"\nwifi_ssid = "hut"\nwifi_password = "{WIFI_PASSWORD}"'
+    with mosquitto(tmp_path) as broker:
+        result = send(tmp_path, broker, 2, typed, keys, radio={"password": "another", "last_patience_s": 0})
+    assert causes(result) == ["Wi-Fi refuses the password"]
+    assert b"Wi-Fi refuses the password\0" in bytes.fromhex(result.observed["console"].strip()[1:])

@@ -43,6 +43,7 @@ _FAILURES_TO_RESTART_RADIO = const(3)
 _FAILURES_TO_REPORT = const(2)
 _LONGEST_VISIT_MS = const(900000)
 _STOP_PATIENCE_MS = const(120000)
+_SWITCH_OFF_MS = const(3000)
 _DISCOVERY_EVERY_MS = const(86400000)
 _NO_COLLECTOR = "no collector answers"
 
@@ -52,7 +53,7 @@ class Uplink:
         """`text` is radio.json, and `wait` is how the loop would wait without a radio."""
         settings: RadioSettings = json.loads(text)
         self._settings, self._scan, self._status, self._wait = settings, scan, status, wait
-        self._pacer = Pacer(scan, port == "rp2")
+        self._pacer = Pacer(scan, port == "rp2", self._note_hang)
         self._wifi = Wifi(self._pacer, settings["wifi_ssid"], settings["wifi_password"])
         self._outbox, self._client = Outbox(status.store, settings["journal"]), Client()
         self._client.on_message = self._take_want
@@ -78,7 +79,10 @@ class Uplink:
 
     def run(self) -> "Steps":
         """It stands still while a stop stores the last rows."""
+        store = self._status.store
         for step in self._keep_in_touch():
+            if self._outbox.is_final and not store.card_ok():
+                store.card = None  # or the store would start to write on one that a visitor has just put in
             yield step
             while not self._scan.arbiter.running and self._give_up is None:
                 yield True
@@ -96,7 +100,10 @@ class Uplink:
             cause = "the stop switch opened too soon" if switch() else "the radio does not answer"
             state = self._status.telemetry
             restarts.leave_note(telemetry.UNSENT_NOTE, cause if state in (telemetry.STARTING, telemetry.OK) else state)
+        deadline = after(_SWITCH_OFF_MS)
         for _ in () if self._pacer.second_core_is_busy else self._leave(True):
+            if passed(deadline):
+                break
             feed()
             self._wait(_LOOK_EVERY_MS)
 
@@ -136,6 +143,10 @@ class Uplink:
         self._status.telemetry = cause
         if self._failures >= _FAILURES_TO_REPORT or not self._settings["always_on"]:
             self._report(cause)
+
+    def _note_hang(self) -> None:
+        self._status.telemetry = "the radio hangs until the next restart"
+        self._report(self._status.telemetry)
 
     def _report(self, cause: str) -> None:
         """Only changes, and nothing after a stop, when the log is closed."""

@@ -41,8 +41,8 @@ def passed(deadline: "Ticks") -> bool:
 
 
 class Pacer:
-    def __init__(self, scan: "Scan", has_second_core: bool) -> None:
-        self._scan, self._has_second_core = scan, has_second_core
+    def __init__(self, scan: "Scan", has_second_core: bool, on_hang: "Callable[[], None]") -> None:
+        self._scan, self._has_second_core, self._on_hang = scan, has_second_core, on_hang
         self._hurry_until: Ticks | None = None
         self._gets_idle = True
         self.second_core_is_busy = False
@@ -126,7 +126,7 @@ class Pacer:
             yield None
         if not outcome[2]:
             # That core holds the network's lock, so any other call would hang this one.
-            self._scan.second.events.add("telemetry_down", -1, "the radio hangs until the next restart")
+            self._on_hang()
             while not outcome[2]:
                 yield True
         sleep_ms(1)  # for the core to come free

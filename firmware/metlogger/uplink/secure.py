@@ -49,7 +49,7 @@ class SecureConnection:
         year, month, day, hour, minute, second = calendar(time_s)
         machine.RTC().datetime((year, month, day, 0, hour, minute, second, 0))
         # Not `ssl`, which verifies nothing unless it is told to.
-        context = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
+        context: Any = tls.SSLContext(tls.PROTOCOL_TLS_CLIENT)
         context.verify_mode = tls.CERT_REQUIRED
         try:
             for authority in authorities:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from metlogger.layout.telemetry import UNSENT_NOTE
+from metlogger_host.bench.interpreter import Interpreter
 from metlogger_host.bench.run import BenchSettings
 from metlogger_host.errors import InputError
 from metlogger_host.station.compiler import Compiled
@@ -39,12 +40,8 @@ def _address(broker: str) -> list[Any]:
     return list(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][:2])
 
 
-def _has_tls(settings: BenchSettings) -> bool:
-    command = [
-        *settings.interpreter.command,
-        "-c",
-        "import tls" if settings.interpreter.is_micropython else "import ssl",
-    ]
+def has_tls(interpreter: Interpreter) -> bool:
+    command = [*interpreter.command, "-c", "import tls" if interpreter.is_micropython else "import ssl"]
     return not subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False).returncode
 
 
@@ -56,7 +53,7 @@ def with_broker(settings: BenchSettings, compiled: Compiled | None, broker: str,
     if compiled and not mqtt:
         cause = f'--broker needs a station that sends; add a table [mqtt] with: broker = "{broker.rpartition("@")[2]}"'
         raise station_error(compiled.station, [((), cause)])
-    if mqtt and mqtt.ca_file and not _has_tls(settings):
+    if mqtt and mqtt.ca_file and not has_tls(settings.interpreter):
         raise InputError("this MicroPython has no `tls` module, which ca_file needs; choose another with --micropython")
     network = {"ssid": mqtt.wifi_ssid} if mqtt and mqtt.wifi_ssid else {}
     waits = REAL_WAITS if compiled else {}
