@@ -30,6 +30,7 @@ VERBS = {
     "fleet": "list the collector's stations; exit 1 if any needs attention",
     "reprocess": "make the tables again from the raw journal",
     "summary": "write daily or monthly means, extremes and totals",
+    "exclude": "mark a period as not to be used; list or undo such marks",
     "report": "write one self-contained HTML page",
     "export": "write NEON, TOA5, AmeriFlux or netCDF files",
     "debias": "correct SNOTEL air temperatures",

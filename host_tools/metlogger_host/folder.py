@@ -16,6 +16,7 @@ STATION_FILE = "station.toml"
 RAW = "raw"
 EVENTS = "events.csv"
 NOTES = "notes.csv"
+EXCLUSIONS = "exclusions.csv"
 STATUS = "status.csv"
 SENSOR_STATUS = "sensor_status.csv"
 WINDOWS_MIN = (1, 30)

@@ -34,6 +34,9 @@ Gap = namedtuple("Gap", ["from_s", "until_s"])
 # `sensor` is -1 for the logger itself.
 Event = namedtuple("Event", ["time_s", "name", "sensor", "detail"])
 _LONGEST_DETAIL = 60
+# A start's detail begins "for N s": the visit ends then, unless an end or another start comes first.
+VISIT_START = "visit_start"
+VISIT_END = "visit_end"
 
 # The status table. -1 is unknown.
 Health = namedtuple(

@@ -19,7 +19,8 @@ from metlogger_host.data.segments import Archive, open_archives
 from metlogger_host.data.slot_report import SlotReport
 from metlogger_host.data.table_writer import TableWriter
 from metlogger_host.errors import InputError, note
-from metlogger_host.folder import RAW, STATION_FILE, check_format
+from metlogger_host.folder import EXCLUSIONS, RAW, STATION_FILE, check_format
+from metlogger_host.locking import folder_lock
 from metlogger_host.progress import progress_bar
 from metlogger_host.station import load_station
 from metlogger_host.station.compiler import Compiled, compile_station
@@ -71,9 +72,26 @@ def _whole_journal(args: argparse.Namespace, journal: Journal, compiled: Compile
     return reprocessing.Piece(segments, sensors, slots_s, args.finish or journal.is_retired)
 
 
+def _sensor_names(stations: list[dict[str, Any]]) -> set[str]:
+    return {sensor["name"].casefold() for settings in stations for sensor in settings["sensors"]}
+
+
+def _carry_exclusions(args: argparse.Namespace, left_out_sensors: set[str], writes: bool) -> None:
+    """Without `writes`, it only finds a damaged file before the long work."""
+    if (args.folder / EXCLUSIONS).exists() or (args.out / EXCLUSIONS).exists():
+        # These bring pandas, which takes a while to load.
+        from metlogger_host.tables.exclusion_file import write_exclusion_file
+        from metlogger_host.tables.exclusions import carried_over
+
+        with folder_lock(args.out):
+            exclusions = carried_over(args.folder, args.out, left_out_sensors)
+            if writes:
+                write_exclusion_file(args.out, exclusions)
+
+
 def _check_changes(args: argparse.Namespace, recorded: list[dict[str, Any]], compiled: Compiled) -> None:
     """`recorded` are the station files of the journal."""
-    names = {sensor["name"].casefold() for settings in recorded for sensor in settings["sensors"]}
+    names = _sensor_names(recorded)
     for name in compiled.station.sensors:
         if name.casefold() not in names:
             raise InputError.at(args.config, None, f"sensors.{name}: the journal has only {', '.join(sorted(names))}")
@@ -103,7 +121,10 @@ def _reprocess_folder(args: argparse.Namespace, pool: Executor) -> int:
     pieces = [_whole_journal(args, journal, compiled) for journal in journals]
     if not journals:
         raise InputError.at(args.folder, None, "it holds no raw journal; pull again without --tables-only")
-    _check_changes(args, [settings for archive in archives for settings in archive.settings.values()], compiled)
+    recorded = [settings for archive in archives for settings in archive.settings.values()]
+    _check_changes(args, recorded, compiled)
+    left_out_sensors = _sensor_names(recorded) - _sensor_names([compiled.settings])
+    _carry_exclusions(args, left_out_sensors, False)
     segment_count = sum(len(piece.segments) for piece in pieces)
     row_count = slot_count = 0
     with (
@@ -131,6 +152,7 @@ def _reprocess_folder(args: argparse.Namespace, pool: Executor) -> int:
         writer.close()
         write_health(sorted(archives, key=Archive.first_time_s), made)
         (made / STATION_FILE).write_bytes(compiled.station.text.encode())
+        _carry_exclusions(args, left_out_sensors, True)
         publish(made, args.out, "reprocess", compiled.station, writer.notes)
     if args.slots and not slot_count:
         note("no final slot lies in the period of --slots")

@@ -2,6 +2,7 @@
 
 from metlogger_host.folder import Folder
 from metlogger_host.report.checks.calibrations import calibrations
+from metlogger_host.report.checks.exclusions import exclusions
 from metlogger_host.report.checks.finding import Finding
 from metlogger_host.report.checks.funnels import dry_funnels
 from metlogger_host.report.checks.logger import counters, logged_events, logger_state
@@ -16,6 +17,7 @@ __all__ = ["Finding", "findings"]
 
 def findings(folder: Folder, products: list[Product], health: Health) -> list[Finding]:
     found = [*logger_state(health), *logged_events(health), *counters(health), *files(folder, products), *notes(folder)]
+    found += exclusions(folder)
     if span := record_span(products):
         for name in dict.fromkeys(product.sensor_name for product in products):
             own = [product for product in products if product.sensor_name == name]

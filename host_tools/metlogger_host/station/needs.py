@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from metlogger.engine import Engine
 from metlogger.quality.persistence import Persistence
 from metlogger.quality.spike import Spike
 from metlogger.storage.flash import RESERVE_BYTES
 from metlogger.storage.frames import SEGMENT_BYTES
 from metlogger_host.kinds import kind_of_product
+from metlogger_host.kit.engines import idle_engine
 from metlogger_host.kit.kind import Costs
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
@@ -45,8 +45,7 @@ def _costs(sensor: dict[str, Any]) -> Costs:
 def heap_bytes(compiled: Compiled) -> int:
     """The peak, code included. The rings are those of the real engine, built here."""
     settings = compiled.settings
-    engine = Engine(0, (0, 0), lambda *row: None)
-    list(engine.configure(settings["sensors"]))
+    engine = idle_engine(settings["sensors"])
     list(engine.allocate())
     ports = len(settings["board"]["serial"]) + bool(settings["rtu"])
     total = _BASE_BYTES + _SERIAL_CODE_BYTES * bool(settings["board"]["serial"]) + _BYTES_A_PORT * ports

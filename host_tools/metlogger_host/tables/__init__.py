@@ -3,6 +3,7 @@
 Tables that went through a spreadsheet read the same as the logger's own, or raise InputError.
 """
 
+from metlogger_host.tables.exclusions import read_exclusions
 from metlogger_host.tables.listing import FolderLike, absent_tables, overlap_files, sensor_names
 from metlogger_host.tables.logs import read_events, read_notes, read_sensor_status, read_status
 from metlogger_host.tables.products import read_table, read_table_parts, read_tables
@@ -20,6 +21,7 @@ __all__ = [
     "epoch_s",
     "overlap_files",
     "read_events",
+    "read_exclusions",
     "read_notes",
     "read_sensor_status",
     "read_status",

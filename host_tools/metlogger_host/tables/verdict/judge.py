@@ -1,12 +1,16 @@
 """Verdicts on a folder's values, from their rows, their minutes and their inputs."""
 
+from functools import cached_property
+
 import numpy as np
 
 from metlogger_host.folder import Folder
 from metlogger_host.quantities import TESTS, Quantity
+from metlogger_host.tables.exclusion_file import Exclusion
+from metlogger_host.tables.exclusions import read_exclusions
 from metlogger_host.tables.verdict.evidence import Evidence, read_evidence
 from metlogger_host.tables.verdict.jumps import JUMPED, jumps_between, wild_shifts
-from metlogger_host.tables.verdict.outcome import FAILED_INPUT, FAILED_MINUTE, NO_VALUE, WILD, Reason, Verdict
+from metlogger_host.tables.verdict.outcome import EXCLUDED, FAILED_INPUT, FAILED_MINUTE, NO_VALUE, WILD, Reason, Verdict
 from metlogger_host.tables.verdict.row_rules import OVER_LIMIT
 
 _CLOCK = Reason("clock", "the clock was not trusted")
@@ -21,6 +25,10 @@ class Judge:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self._verdicts: dict[tuple[str, int], dict[Quantity, Verdict]] = {}
+
+    @cached_property
+    def exclusions(self) -> list[Exclusion]:
+        return read_exclusions(self.folder)
 
     def verdicts(self, sensor_name: str, window_min: int) -> dict[Quantity, Verdict]:
         """Of each quantity in a sensor's table."""
@@ -41,6 +49,9 @@ class Judge:
             # Last, so that a reason which all of them share is not also passed on.
             for quantity, verdict in verdicts.items():
                 verdict.withhold(evidence[quantity].untrusted, _CLOCK)
+                for one in (one for one in self.exclusions if one.covers(sensor_name)):
+                    rows = (verdict.start_s < one.until_s) & (verdict.start_s + 60 * window_min > one.from_s)
+                    verdict.withhold(rows, Reason(EXCLUDED, f"excluded: {one.reason}".removesuffix(": ")))
         return self._verdicts[key]
 
     def _verdict(self, sensor_name: str, window_min: int, quantity: Quantity) -> Verdict | None:
