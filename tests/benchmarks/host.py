@@ -9,7 +9,6 @@ from pathlib import Path
 
 from metlogger_host.bundled import EXAMPLES
 from tests.bench import read_csv
-from tests.benchmarks import one_channel
 from tests.support import SHARED
 
 SHORT_H = 3
@@ -49,6 +48,8 @@ def scaling(folder):
 
 
 if __name__ == "__main__":
+    from tests.benchmarks import one_channel  # it needs SaQC, which `command` does not
+
     print("One channel on CPython")
     one_channel.report()
     print("Replay on the emulated board")

@@ -25,7 +25,7 @@ def export(folder, format_name, out, *options):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.mark.skipif(not hasattr(time, "tzset"), reason="the time zone cannot be changed here")
@@ -54,7 +54,8 @@ def test_names_do_not_lead_out_of_the_folder(tmp_path, format_name):
     folder = awkward_folder(tmp_path / "in")
     assert export(folder, format_name, tmp_path / "out").code == 0
     written = {path for path in tmp_path.rglob("*") if path.is_file()} - set(folder.iterdir())
-    assert {path.parent for path in written} == {tmp_path / "out"}
+    in_months = {path for path in written if path.match("out/NEON_DP1.*/NEON.*.PROVISIONAL/*")}
+    assert {path.parent for path in written - in_months} == {tmp_path / "out"}
     assert not any(path.name.startswith("=") or set(path.name) & set('<>"') for path in written)
 
 
@@ -91,6 +92,22 @@ def test_a_damaged_table_leaves_an_earlier_export_as_it_was(tmp_path, format_nam
     assert contents(tmp_path / "out") == before
 
 
+@pytest.mark.parametrize("words", [["neon"], ["toa5"], ["toa5", "--basic"], ["netcdf"]])
+def test_neither_the_size_of_a_part_nor_the_order_of_rows_changes_an_export(tmp_path, monkeypatch, words):
+    folder = make_folder(tmp_path / "in")
+    before = table("tempSingle", 1, 40, "2026-03-31T23:00Z", tempSingleMean=[None] * 20 + [12] * 20)
+    write_table(folder, "air", 1, before, table("tempSingle", 1, 30, "2026-03-31T23:50Z"))
+    export(folder, words[0], tmp_path / "whole", *words[1:])
+    monkeypatch.setattr("metlogger_host.tables.reader._BLOCK_CHARS", 4000)
+    export(folder, words[0], tmp_path / "parts", *words[1:])
+    header, *rows = (folder / "air_1min.csv").read_text().splitlines(keepends=True)
+    (folder / "air_1min.csv").write_text("".join([header, *rows[35:], *rows[:35]]))
+    export(folder, words[0], tmp_path / "shuffled", *words[1:])
+    results = [contents(tmp_path / name) for name in ("whole", "parts", "shuffled")]
+    assert results[0]
+    assert results[0] == results[1] == results[2]
+
+
 def test_what_is_not_exported_is_announced(tmp_path):
     folder = make_folder(tmp_path / "in", STATION.replace("neon", "atbd"))
     (folder / "air_1min.overlap.csv").write_text("")
@@ -105,6 +122,7 @@ def test_what_is_not_exported_is_announced(tmp_path):
     ("words", "message"),
     [
         (["toa5", "--utc-offset", "2"], "applies only to"),
+        (["neon", "--basic"], "applies only to"),
         (["neon", "--site", "../x"], "four letters"),
         (["neon", "--domain", "D100"], "looks like D10"),
         (["ameriflux", "--site", "CPER"], "looks like US-CRT"),

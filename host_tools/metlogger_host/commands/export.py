@@ -6,7 +6,12 @@ from pathlib import Path
 from metlogger_host.errors import InputError, note
 from metlogger_host.export import FORMATS, Options, export_folder
 
-_FORMATS_OF_OPTION = {"site": ("neon", "ameriflux"), "domain": ("neon",), "utc_offset": ("ameriflux",)}
+_FORMATS_OF_OPTION = {
+    "site": ("neon", "ameriflux"),
+    "domain": ("neon",),
+    "utc_offset": ("ameriflux",),
+    "basic": ("toa5",),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,13 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HOURS",
         help="ameriflux: local standard time minus UTC (default: the station's utc_offset_h, else 0)",
     )
+    parser.add_argument(
+        "--basic", action="store_true", default=None, help="toa5: one table for the station, of usable values only"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     for option, formats in _FORMATS_OF_OPTION.items():
-        if getattr(args, option) is not None and args.format not in formats:
+        if getattr(args, option, None) is not None and args.format not in formats:
             raise InputError(f"--{option.replace('_', '-')} applies only to --format {' and '.join(formats)}")
-    options = Options(args.site, args.domain, args.utc_offset)
+    options = Options(args.site, args.domain, args.utc_offset, bool(getattr(args, "basic", None)))
     written, notes = export_folder(args.folder, args.format, args.out, options)
     for text in notes:
         note(text)

@@ -27,7 +27,10 @@ def export_folder(folder_path: Path, format_name: str, out: Path, options: Optio
             job.note(f"{path} is absent, so it is not exported")
         for path in overlap_files(folder):
             job.note(f"{path} is not exported: its rows repeat stamps, after a stop and start or a clock set back")
-        importlib.import_module(f"{__name__}.{format_name}").write(job)
+        writer = importlib.import_module(f"{__name__}.{format_name}")
+        writer.write(job)
         job.note_station_changes()
         written = [path.replace(out / path.name) for path in sorted(job.staging.iterdir())]
+        if arrange := getattr(writer, "arrange", None):
+            arrange(job, written)
     return written, job.notes

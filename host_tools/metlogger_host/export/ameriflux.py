@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from metlogger_host.errors import InputError
 from metlogger_host.export.cells import iso_times, number_cells, write_rows
 from metlogger_host.export.job import Job
-from metlogger_host.quantities import Quantity, clock_untrusted
+from metlogger_host.quantities import CLOCK_FLAG, ID_COLUMNS, Quantity, clock_untrusted
 from metlogger_host.tables import epoch_s, sensor_names, utc_index
 from metlogger_host.tables.verdict import Verdict
+from metlogger_host.zones import checked_offset_h
 
 _STEP_S = 1800
 _MISSING = "-9999"
@@ -35,6 +36,7 @@ class _Source:
 
 def write(job: Job) -> None:
     site, offset_s = _site(job), _offset_s(job)
+    job.judge_all()
     sources, trusted_s = _read_sources(job)
     if not trusted_s:
         job.note("no half hour has a trusted stamp, so there is no AmeriFlux file")
@@ -79,8 +81,7 @@ def _offset_s(job: Job) -> int:
             "give --utc-offset HOURS, or utc_offset_h in the station file"
         )
         return 0
-    if not -12 <= offset_h <= 14 or offset_h * 4 % 1:
-        raise InputError(f"{origin}: {offset_h:g} is no time zone; give hours from -12 to 14, such as -7 or 5.5")
+    offset_h = checked_offset_h(offset_h, origin)
     if offset_h * 2 % 1:
         job.note("windows start on UTC's half hours, so at this offset the stamps end in 15 and 45")
     return round(offset_h * 3600)
@@ -90,7 +91,7 @@ def _read_sources(job: Job) -> tuple[list[_Source], list[int]]:
     """The columns, and each table's first and last trusted stamp."""
     sources, trusted_s = [], []
     for name in sensor_names(job.folder, 30):
-        table = job.table(name, 30)
+        table = job.table(name, 30, (CLOCK_FLAG, *ID_COLUMNS))
         if (untrusted := clock_untrusted(table)).any():
             job.note("rows stamped while the clock was not trusted are removed")
         if len(stamps_s := epoch_s(table.index[~untrusted])):

@@ -31,6 +31,6 @@ def quoted(text: str) -> str:
     return '"' + spreadsheet_text(text).replace('"', '""') + '"'
 
 
-def write_rows(path: Path, rows: Iterable[Sequence[str]], line_end: str = "\n") -> None:
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+def write_rows(path: Path, rows: Iterable[Sequence[str]], line_end: str = "\n", append: bool = False) -> None:
+    with path.open("a" if append else "w", encoding="utf-8", errors="replace", newline="") as file:
         file.writelines(",".join(row) + line_end for row in rows)

@@ -2,21 +2,31 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from tqdm import tqdm
 
 from metlogger_host.folder import WINDOWS_MIN, Folder
+from metlogger_host.progress import progress_bar
 from metlogger_host.quantities import independent_budget
-from metlogger_host.tables import read_table, sensor_names
+from metlogger_host.tables import read_table, read_table_parts, sensor_names
 from metlogger_host.tables.verdict import Judge
 from metlogger_host.textfiles import file_stem
 
 # With the longest sensor name, fully escaped, a file name stays within 255 bytes.
 _MAX_STATION_STEM_BYTES = 48
+ROWS_AT_ONCE = 4096
+# A table's rows in time order, in one or more parts.
+Parts = Iterator[pd.DataFrame]
+
+
+class _OutOfOrderError(Exception):
+    pass
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,7 @@ class Options:
     site: str | None = None
     domain: str | None = None
     utc_offset_h: float | None = None
+    basic: bool = False
 
 
 @dataclass
@@ -44,16 +55,53 @@ class Job:
             self.notes.append(text)
 
     def table(self, sensor_name: str, window_min: int, columns: Collection[str] | None = None) -> pd.DataFrame:
-        table = read_table(self.folder, sensor_name, window_min, columns)
+        return self._noting_ids(read_table(self.folder, sensor_name, window_min, columns))
+
+    def _noting_ids(self, table: pd.DataFrame) -> pd.DataFrame:
         if "stationFileId" in table:
             self._station_file_ids |= set(table["stationFileId"].unique()) - {""}
         return table
 
+    def _table_sizes(self) -> dict[tuple[str, int], int]:
+        keys = [(name, window_min) for window_min in WINDOWS_MIN for name in sensor_names(self.folder, window_min)]
+        return {key: self.folder.table_path(*key).stat().st_size for key in keys}
+
     def tables(self) -> Iterator[tuple[str, int, pd.DataFrame]]:
-        """One at a time, because a year of all of them would not fit a laptop's memory."""
-        for window_min in WINDOWS_MIN:
-            for name in sensor_names(self.folder, window_min):
-                yield name, window_min, self.table(name, window_min)
+        """Each one whole. `write_each_table` takes far less memory."""
+        for name, window_min in self._table_sizes():
+            yield name, window_min, self.table(name, window_min)
+
+    def judge_all(self) -> None:
+        """Ahead of their use, so that this long step shows progress of its own."""
+        sizes = self._table_sizes()
+        with progress_bar("judge", sum(sizes.values())) as bar:
+            for key, size in sizes.items():
+                self.judge.verdicts(*key)
+                bar.update(size)
+
+    def write_each_table(self, write: Callable[[str, int, Parts], None]) -> None:
+        """`write` must be able to start again: a table whose rows were shuffled by an edit is then sorted in memory."""
+        sizes = self._table_sizes()
+        with progress_bar("export", sum(sizes.values())) as bar:
+            for (name, window_min), size in sizes.items():
+                done = bar.n + size
+                try:
+                    write(name, window_min, self._parts(name, window_min, bar, done))
+                except _OutOfOrderError:
+                    write(name, window_min, _in_parts(self.table(name, window_min)))
+                bar.update(done - bar.n)
+
+    def _parts(self, sensor_name: str, window_min: int, bar: "tqdm[Any]", done: float) -> Parts:
+        with self.folder.table_path(sensor_name, window_min).open("rb") as file:
+            rows = file.readlines(1 << 16)[1:]
+        row_bytes, last = sum(map(len, rows)) / max(1, len(rows)), None
+        for part in read_table_parts(self.folder, sensor_name, window_min):
+            if len(part):
+                if not part.index.is_monotonic_increasing or (last is not None and part.index[0] < last):
+                    raise _OutOfOrderError
+                last = part.index[-1]
+            yield from _in_parts(self._noting_ids(part))
+            bar.update(min(row_bytes * len(part), done - bar.n))
 
     def height_m(self, sensor_name: str) -> float | None:
         sensor = self.folder.station.sensors.get(sensor_name)
@@ -64,11 +112,15 @@ class Job:
         decomposed = unicodedata.normalize("NFKD", self.folder.station.site.name).upper()
         return re.sub("[^A-Z]", "", decomposed)[:count].ljust(count, "X")
 
-    def table_file(self, sensor_name: str, window_min: int, extension: str) -> Path:
+    @property
+    def station_stem(self) -> str:
         name = self.folder.station.site.name
         while len(file_stem(name).encode()) > _MAX_STATION_STEM_BYTES:
             name = name[:-1]
-        return self.staging / f"{file_stem(name)}_{file_stem(sensor_name)}_{window_min}min.{extension}"
+        return file_stem(name)
+
+    def table_file(self, sensor_name: str, window_min: int, extension: str) -> Path:
+        return self.staging / f"{self.station_stem}_{file_stem(sensor_name)}_{window_min}min.{extension}"
 
     def note_uncertainty_budget(self) -> None:
         station = self.folder.station
@@ -84,3 +136,8 @@ class Job:
                 f"these rows come from {len(self._station_file_ids)} versions of the station file; "
                 "heights and other facts about the station are the latest one's"
             )
+
+
+def _in_parts(table: pd.DataFrame) -> Parts:
+    for first in range(0, max(1, len(table)), ROWS_AT_ONCE):
+        yield table.iloc[first : first + ROWS_AT_ONCE]

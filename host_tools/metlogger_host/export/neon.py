@@ -3,19 +3,20 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from metlogger_host.errors import InputError
-from metlogger_host.export.cells import iso_times, number_cells, quoted, write_rows
-from metlogger_host.export.job import Job
+from metlogger_host.export.cells import iso_times, quoted, write_rows
+from metlogger_host.export.job import Job, Parts
+from metlogger_host.export.neon_folders import link_into_folders
 from metlogger_host.export.neon_layout import Product, products_for
+from metlogger_host.export.neon_months import MonthFiles, made_text
 from metlogger_host.folder import WINDOWS_MIN
-from metlogger_host.kit.neon_tables import REVIEW, Field
-from metlogger_host.quantities import END, START, clock_untrusted, column_or_empty, quantities_in
-from metlogger_host.tables import epoch_s, sensor_names, utc_index
+from metlogger_host.quantities import END, START, quantities_in
+from metlogger_host.tables import read_table_parts, sensor_names
 from metlogger_host.tables.own_quantities import possible_quantities
 
 _TIME_FORMAT = "yyyy-MM-dd'T'HH:mm:ss'Z'(floor)"
@@ -39,18 +40,23 @@ class _Position:
 def write(job: Job) -> None:
     prefix = f"NEON.{_domain(job)}.{_site(job)}"
     positions = _positions(job)
-    for name, window_min, table in job.tables():
-        present = set(quantities_in(table))
-        for position in positions:
-            if position.sensor_name == name and present.intersection(position.product.layout.quantities):
-                _write_months(job, prefix, position, window_min, table)
+    job.judge_all()
+    job.write_each_table(partial(_write_table, job, prefix, positions))
     for number in {position.product.number for position in positions}:
         if written := [p for p in positions if p.product.number == number and p.span_s]:
             stem = f"{prefix}.DP1.{number}.001"
-            made = _made(max(p.span_s[1] for p in written if p.span_s))
+            made = made_text(max(p.span_s[1] for p in written if p.span_s))
             write_rows(job.staging / f"{stem}.variables.{made}.csv", _variables(written))
             write_rows(job.staging / f"{stem}.sensor_positions.{made}.csv", _position_rows(job, written))
     _note_departures(job, positions)
+
+
+def arrange(job: Job, written: list[Path]) -> None:
+    if folders := link_into_folders(written):
+        job.note(
+            f"for neonutilities' stack_by_table, the same files are in the portal's folders, one for each product "
+            f"and package, such as {folders[0]}. It deletes what it stacks, unless save_unzipped_files=True"
+        )
 
 
 def _domain(job: Job) -> str:
@@ -77,7 +83,7 @@ def _positions(job: Job) -> list[_Position]:
     for name in sensor_names(job.folder):
         value_columns = [column for q in possible_quantities(job.folder, name) for column in q.value_columns]
         window_min = max(w for w in WINDOWS_MIN if job.folder.table_path(name, w).is_file())
-        held[name] = quantities_in(job.table(name, window_min, value_columns))
+        held[name] = quantities_in(next(read_table_parts(job.folder, name, window_min, value_columns)))
     names = sorted(held, key=lambda name: (job.height_m(name) is None, job.height_m(name)))
     return [
         _Position(product, name, f"{rank:03}.000" if product.layout.side_by_side else f"000.{rank * 10:03}")
@@ -86,64 +92,28 @@ def _positions(job: Job) -> list[_Position]:
     ]
 
 
-def _made(end_s: int) -> str:
-    """Stands for the time a file was made. The data's end keeps an export repeatable."""
-    return re.sub("[-:]", "", iso_times(np.array([end_s]))[0]) + "Z"
-
-
-def _write_months(job: Job, prefix: str, position: _Position, window_min: int, table: pd.DataFrame) -> None:
-    if table.empty:
-        job.note(f"{job.folder.table_path(position.sensor_name, window_min)} has no rows, so it has no file")
-        return
-    product, step_s, all_s = position.product, 60 * window_min, epoch_s(table.index)
-    first_s, end_s = int(all_s[0]), int(all_s[-1]) + step_s
-    earlier = position.span_s or (first_s, end_s)
-    position.span_s = min(first_s, earlier[0]), max(end_s, earlier[1])
-    fields = product.fields(window_min)
-    stem = f"{prefix}.DP1.{product.number}.001.{position.code}.{window_min:03}"
-    stem += f".{product.table}_{window_min}min"
-    months = all_s.astype("datetime64[s]").astype("datetime64[M]")
-    for month in np.unique(months):
-        month_s = all_s[months == month]
-        start_s = np.arange(month_s[0], month_s[-1] + 1, step_s)
-        rows = table.reindex(utc_index(start_s))
-        cells = {name: [f'"{t}Z"' for t in iso_times(start_s + s)] for name, s in ((START, 0), (END, step_s))}
-        for field in fields:
-            values = _portal_values(field, rows)
-            cells[field.name] = number_cells(values, field.decimals or 0, "", padded=True)
-            if field.role == REVIEW and values.notna().any():
-                job.note(
-                    "NEON's tables have no column for an untrusted clock or a partly watched rain window: "
-                    "such rows have a science-review flag of 1, and a final flag of 1 where there is one"
-                )
-        for package in ("basic", "expanded"):
-            names = [START, END, *(f.name for f in fields if f.in_basic or package == "expanded")]
-            path = job.staging / f"{stem}.{month}.{package}.{_made(int(start_s[-1]) + step_s)}.csv"
-            write_rows(path, chain([names], zip(*(cells[name] for name in names), strict=True)))
-
-
-def _portal_values(field: Field, rows: pd.DataFrame) -> "pd.Series[float]":
-    quantity = field.quantity
-    ours = column_or_empty(rows, field.name)
-    measured = quantity in quantities_in(rows)
-    if field.role == REVIEW:
-        suspect = clock_untrusted(rows)
-        if quantity.is_total and measured:
-            suspect |= quantity.unwatched(rows) & quantity.values(rows).notna()
-        return suspect.astype(float).where(suspect)
-    if field.name == quantity.flag_column:
-        if quantity.is_total:
-            return ours.fillna(-1)
-        return quantity.good_values(rows).isna().astype(float) if measured else ours.fillna(1)
-    if field.name in quantity.value_columns and measured:
-        return quantity.values(rows)
-    if field.role == "NumPts":
-        return ours.mask(ours == 0)
-    if field.role == "Variance":
-        return ours.mask(column_or_empty(rows, quantity.prefix + "NumPts") == 1, 0)
-    if field.name.endswith("ValidCalQF"):
-        return ours.mask(ours == -1)
-    return ours
+def _write_table(job: Job, prefix: str, positions: list[_Position], name: str, window_min: int, parts: Parts) -> None:
+    verdicts = job.judge.verdicts(name, window_min)
+    files = {}
+    for index, position in enumerate(positions):
+        product = position.product
+        if position.sensor_name == name and verdicts.keys() & set(product.layout.quantities):
+            stem = f"{prefix}.DP1.{product.number}.001.{position.code}.{window_min:03}.{product.table}_{window_min}min"
+            files[index] = MonthFiles(job, stem, window_min, product.fields(window_min), verdicts)
+    for part in parts:
+        for months in files.values():
+            months.add(part)
+    for index, months in files.items():
+        if not (span_s := months.span_s):
+            job.note(f"{job.folder.table_path(name, window_min)} has no rows, so it has no file")
+            continue
+        earlier = positions[index].span_s or span_s
+        positions[index].span_s = min(span_s[0], earlier[0]), max(span_s[1], earlier[1])
+    if unflagged := sum(months.passed_but_withheld for months in files.values()):
+        job.note(
+            f"{unflagged:,} values in the {window_min}-minute table of {name!r} pass NEON's flags, but metlogger's "
+            "verdict withholds them; `metlogger report` says which and why"
+        )
 
 
 def _variables(positions: list[_Position]) -> Iterator[list[str]]:

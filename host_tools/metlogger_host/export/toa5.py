@@ -1,67 +1,55 @@
-"""Campbell Scientific's TOA5: a file for each table, stamped at each interval's end."""
+"""Campbell Scientific's TOA5: a file with every column for each table, or a basic one for the whole station."""
 
-from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 import pandas as pd
 
-from metlogger import VERSION
-from metlogger_host.export.cells import iso_times, number_cells, quoted, write_rows
-from metlogger_host.export.job import Job
-from metlogger_host.folder import STATION_FILE
+from metlogger_host.export.job import Job, Parts
+from metlogger_host.export.toa5_basic import write_basic
+from metlogger_host.export.toa5_file import Field, write_file
 from metlogger_host.kit.units import squared
-from metlogger_host.quantities import CLOCK_FLAG, END, ID_COLUMNS, Column, Quantity, columns_in, quantities_in
-from metlogger_host.tables import epoch_s
+from metlogger_host.quantities import CLOCK_FLAG, ID_COLUMNS, Column, Quantity, columns_in, quantities_in
 
-_MISSING = '"NAN"'
-_MOST_DECIMALS = 5
-_ROWS_AT_ONCE = 20_000
 _NAMED_BY_PROCESSING = {"Mean": "Avg", "Minimum": "Min", "Maximum": "Max", "Bulk": "Tot"}
 _OTHER_PROCESSING = {"NumPts": "Tot", "NumTips": "Tot", "QM": "Avg"}
+_WHOLE_ROLES = ("NumPts", "NumTips", "QF")
 
 
 def write(job: Job) -> None:
     job.note("TOA5 has no field for a time zone: TIMESTAMP is UTC, and marks the end of each interval")
+    if job.options.basic:
+        write_basic(job)
+        return
+    job.note("values that are withheld elsewhere are kept here, with their flags; --basic leaves them out")
     job.note_uncertainty_budget()
-    for name, window_min, table in job.tables():
-        environment = ("TOA5", job.folder.station.site.name, "metlogger", "", f"metlogger.{VERSION}")
-        first_line = (*environment, STATION_FILE, "0", f"{name}_{window_min}min")
-        fields = {column.name: _field(quantity, column) for quantity, column in columns_in(table)}
-        for quantity in quantities_in(table):
-            # They would get one name, so they become one column.
-            first, *others = (column for column in quantity.value_columns if column in table)
-            for other in others:
-                table[first] = quantity.values(table)
-                del fields[other]
-        fields |= {column: (column, "", "Smp") for column in (CLOCK_FLAG, *ID_COLUMNS) if column in table}
-        header = [
-            first_line,
-            *zip(("TIMESTAMP", "TS", ""), ("RECORD", "RN", ""), *fields.values(), strict=True),
-        ]
-        rows = chain(([quoted(cell) for cell in line] for line in header), _rows(table, list(fields)))
-        write_rows(job.table_file(name, window_min, "dat"), rows, "\r\n")
+    job.write_each_table(partial(_write_table, job))
 
 
-def _field(quantity: Quantity, column: Column) -> tuple[str, str, str]:
-    """Name, unit and processing."""
+def _write_table(job: Job, sensor_name: str, window_min: int, parts: Parts) -> None:
+    first = next(parts)
+    fields = {column.name: _field(quantity, column) for quantity, column in columns_in(first)}
+    joined: dict[str, Quantity] = {}
+    for quantity in quantities_in(first):
+        # They would get one name, so they become one column.
+        kept, *others = (column for column in quantity.value_columns if column in first)
+        for other in others:
+            joined[kept] = quantity
+            del fields[other]
+    fields |= {column: Field(column, "", "Smp", True) for column in (CLOCK_FLAG, *ID_COLUMNS) if column in first}
+
+    def with_joined(part: pd.DataFrame) -> pd.DataFrame:
+        return part.assign(**{name: quantity.values(part) for name, quantity in joined.items()}) if joined else part
+
+    path = job.table_file(sensor_name, window_min, "dat")
+    write_file(job, path, f"{sensor_name}_{window_min}min", fields, map(with_joined, chain([first], parts)))
+
+
+def _field(quantity: Quantity, column: Column) -> Field:
     if processing := _NAMED_BY_PROCESSING.get(column.role):
-        return f"{quantity.prefix}_{processing}", quantity.unit, processing
+        return Field(f"{quantity.prefix}_{processing}", quantity.unit, processing, decimals=quantity.decimals)
     unit = {"Variance": squared(quantity.unit), "NumPts": "", "NumTips": "", "QM": "%", "QF": ""}.get(
         column.role, quantity.unit
     )
-    return column.name, unit, _OTHER_PROCESSING.get(column.role, "Smp")
-
-
-def _rows(table: pd.DataFrame, columns: list[str]) -> Iterator[Sequence[str]]:
-    for first in range(0, len(table), _ROWS_AT_ONCE):
-        part = table.iloc[first : first + _ROWS_AT_ONCE]
-        cells = [
-            [f'"{time.replace("T", " ")}"' for time in iso_times(epoch_s(part[END]))],
-            [str(record) for record in range(first, first + len(part))],
-        ]
-        for name in columns:
-            if name in ID_COLUMNS:
-                cells.append(part[name].map({text: quoted(text) for text in part[name].unique()}).tolist())
-            else:
-                cells.append(number_cells(part[name], _MOST_DECIMALS, _MISSING, padded=False))
-        yield from zip(*cells, strict=True)
+    processing = _OTHER_PROCESSING.get(column.role, "Smp")
+    return Field(column.name, unit, processing, column.role in _WHOLE_ROLES, quantity.decimals)

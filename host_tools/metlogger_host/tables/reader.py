@@ -18,7 +18,7 @@ from metlogger_host.textfiles import LEGACY_ENCODING, detect_encoding
 MAX_TABLE_BYTES = 8 * 1024**3
 MAX_LINE_CHARS = 65536
 _MAX_TITLE_LINES = 50
-_BLOCK_CHARS = 8 * 1024**2
+_BLOCK_CHARS = 2 * 1024**2
 _MISSING = ["", "NA", "NaN", "NAN", "nan", "#N/A"]
 
 
