@@ -14,6 +14,7 @@ from metlogger_host.kinds.adcs import CODES, ads1220_draw, analog_action, codes_
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import PolynomialCalibration, uncertainties
 from metlogger_host.kit.cells import Part, plain_part
+from metlogger_host.kit.dialect import AIR_TEMPERATURE_COLUMNS, NumberDialect, TableField
 from metlogger_host.kit.draw import Draw, heater
 from metlogger_host.kit.field import AIR_TEMPERATURE
 from metlogger_host.kit.keys import (
@@ -344,6 +345,20 @@ class PrtKind(SensorKind[Prt]):
     @cached_property
     def _simulated_curve(self) -> PlatinumCurve:
         return PlatinumCurve(0, self._coefficients, self.keys.elements_ohm[0])
+
+    def dialect(self) -> NumberDialect:
+        curve, temperature = (
+            self._simulated_curve,
+            TableField(TEMPERATURE.prefix, "degC", AIR_TEMPERATURE_COLUMNS, False),
+        )
+
+        def resistance_ohm(temperature_c: float) -> float:
+            """The curve's own inverse is good to a thousandth of a degree."""
+            nearest_c = round(temperature_c, 3)
+            ohm, c_per_ohm = curve.resistance_and_slope(nearest_c)
+            return ohm + (temperature_c - nearest_c) / c_per_ohm
+
+        return NumberDialect(self.own_input, {TableField("ohms", "ohm", "", False): float, temperature: resistance_ohm})
 
     def simulate(self, now: Conditions, signal: Signal) -> Events:
         keys, faults = self.keys, signal.faults

@@ -10,6 +10,7 @@ from metlogger.quality import flags
 from metlogger.sensors.ptb330.field import FieldPressure
 from metlogger.sensors.vaisala import line
 from metlogger_host.kinds.vaisala import VaisalaKind
+from metlogger_host.kinds.vaisala_dialect import Printed
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import PolynomialCalibration, uncertainties
 from metlogger_host.kit.cells import Part, plain_part
@@ -260,6 +261,10 @@ class Ptb330Kind(VaisalaKind[Ptb330]):
     @classmethod
     def neon_tables(cls) -> tuple[NeonTable, ...]:
         return (NeonTable("BP", "00004", cls.quantities, _neon_fields),)
+
+    @property
+    def table_fields(self) -> tuple[Printed, ...]:
+        return (Printed(PRESSURE, r"(bp|baro|air_?p|p_?air|press|sta_?pres|pa?(?![a-z0-9]))", line.P, 5, "P", "kPa"),)
 
     def simulate(self, now: Conditions, signal: Signal) -> Events:
         kpa = standard_pressure_kpa(self.altitude_m) + now.pressure_anomaly_kpa + signal.noise.gauss(0, 0.001)

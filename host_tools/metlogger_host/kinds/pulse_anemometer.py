@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from metlogger_host.kinds.wind import DIRECTION, WIND_FAULTS, WindKeys, WindKind
+from metlogger_host.kit.dialect import LevelDialect
 from metlogger_host.kit.draw import Draw
 from metlogger_host.kit.keys import Gpio, Problems, exact
 from metlogger_host.kit.kind import Costs, Settings
@@ -83,6 +84,9 @@ class PulseAnemometerKind(WindKind[PulseAnemometer]):
             return f"analog {self.index} {scaled_number(volts, 10**6, 0, 4, 'a number of volts, or open')}"
 
         return {"": Input(pulses), ".vane": Input(wiper) if self.keys.vane else None}
+
+    def dialect(self) -> LevelDialect:
+        return LevelDialect(self.own_input, ".vane")
 
     def simulate(self, now: Conditions, signal: Signal) -> Events:
         keys = self.keys

@@ -13,13 +13,15 @@ from metlogger.buses import replies
 from metlogger.sensors.described.conversion import DECIMAL
 from metlogger.sensors.sdi12 import syntax
 from metlogger_bench.devices.sdi12 import MODES
+from metlogger_host.kit.described.dialect import DescribedDialect
 from metlogger_host.kit.described.finds import Ask, Find
 from metlogger_host.kit.described.keys import DescribedSensor, QuantityKeys, presets
 from metlogger_host.kit.described.kind import DescribedKind
 from metlogger_host.kit.described.quantities import Description
+from metlogger_host.kit.dialect import Misfit
 from metlogger_host.kit.keys import Problems, Whole, exact, lower
 from metlogger_host.kit.kind import Costs, Settings
-from metlogger_host.kit.payloads import escape, reading_action
+from metlogger_host.kit.payloads import escape, reading_action, unescape
 
 if TYPE_CHECKING:
     import serial
@@ -79,6 +81,28 @@ def _written(number: float) -> str:
     whole_digits = len(f"{abs(number):.0f}")
     text = f"{max(-9999999, min(9999999, number)):+z.{max(0, min(4, 7 - whole_digits))}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+class _Dialect(DescribedDialect):
+    def __init__(self, sensor: "Sdi12Kind") -> None:
+        super().__init__(sensor.own_input, sensor.table_positions(), sensor.payload)
+        self._address, self._count, self._least = sensor.keys.address.encode(), sensor.keys.count, sensor.value_count
+
+    def payload(self, line: bytes) -> str:
+        """Without the command's echo, the sensor's own address, and a CRC that is right."""
+        reply = line.strip().rpartition(b"!")[2]
+        reply = reply[:-3] if reply[-3:] == syntax.crc_characters(reply[:-3]) else reply
+        return escape(reply.removeprefix(self._address))
+
+    def misfit(self, payload: str) -> Misfit | None:
+        body = unescape(payload.strip().replace("\u2212", "-")).rstrip()
+        if (values := syntax.values(body)) is None:
+            if body[:1].isalnum() and syntax.values(body[1:]):
+                return Misfit(f"it starts with the address {body[:1].decode()}, and not with a sign", "address")
+            return Misfit("it is not a row of signed numbers, such as +1807.82+21.0+1")
+        if len(values) < self._least or len(values) != (self._count or len(values)):
+            return Misfit(f"it has {len(values)} values, not {self._least}", "count" if self._count else "quantities")
+        return None
 
 
 class Sdi12Kind(DescribedKind[Sdi12]):
@@ -155,6 +179,9 @@ class Sdi12Kind(DescribedKind[Sdi12]):
 
     def payload(self, sent: dict[Any, float]) -> str:
         return "".join(_written(sent.get(place, 0)) for place in range(1, self.value_count + 1))
+
+    def dialect(self) -> DescribedDialect:
+        return _Dialect(self)
 
     def emulator_options(self) -> dict[str, Any]:
         identity = self.preset.get("identity")

@@ -11,6 +11,7 @@ from metlogger.cells import rounded
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import Validity, valid_s
 from metlogger_host.kit.cells import Cells, Part, fixed, percent
+from metlogger_host.kit.dialect import PulseDialect, TableField
 from metlogger_host.kit.draw import Draw, heater
 from metlogger_host.kit.keys import (
     AnyCase,
@@ -316,6 +317,11 @@ class BucketKind(SensorKind[Bucket]):
             "": Input(partial(contact_action, self.index, ("closed", "open"))),
             ".heater": Input(partial(_current_action, self.index), 1) if self.keys.heater_limits_v else None,
         }
+
+    def dialect(self) -> PulseDialect:
+        field = TableField(self.current_quantities()[0].prefix, "mm", r"(rain|pr?e?c|ppt|tb|tip|through|p(?![a-z]))")
+        words = ("open", "closed") if self.keys.normally_closed else ("closed", "open")
+        return PulseDialect(self.own_input, field, ("tip_mm", self.keys.tip_mm), words)
 
     def can_have(self, fault: SensorFault) -> bool:
         return bool(self.keys.heater_limits_v) if fault == HEATER_FAULT else fault in self.faults

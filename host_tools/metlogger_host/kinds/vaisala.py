@@ -11,6 +11,7 @@ from metlogger.sensors.vaisala import form, line
 from metlogger.sensors.vaisala.form_syntax import compile_form
 from metlogger_bench.devices.rendering import Renderer
 from metlogger_bench.devices.vaisala import MODES
+from metlogger_host.kinds.vaisala_dialect import Printed, VaisalaDialect
 from metlogger_host.kit.keys import Problems
 from metlogger_host.kit.kind import SettingError, Settings
 from metlogger_host.kit.payloads import LONGEST_READING_BYTES, Input, escape, reading_action, word_of
@@ -155,6 +156,16 @@ class VaisalaKind(SerialKind[SerialKeys]):
             "": Input(partial(reading_action, index), self.keys.period_s, f"reading {index}"),
             ".mode": Input(lambda payload: f"mode {index} {word_of(payload, MODES)}"),
         }
+
+    @property
+    def table_fields(self) -> tuple[Printed, ...]:
+        """What another logger's table can give."""
+        return ()
+
+    def dialect(self) -> VaisalaDialect:
+        return VaisalaDialect(
+            self.own_input, self.keys, self.form, {of.quantity.prefix: of for of in self.table_fields}
+        )
 
     @cached_property
     def _renderer(self) -> Renderer:

@@ -6,11 +6,14 @@ from functools import partial, reduce
 from operator import xor
 from typing import TYPE_CHECKING, Literal
 
-from metlogger_host.kinds.wind import GUST, WIND_FAULTS, WindKeys, WindKind
+from metlogger.buses import replies
+from metlogger.sensors.windsonic.line import OTHER_FORMAT, SENSOR_FAULT, Lines
+from metlogger_host.kinds.wind import DIRECTION, GUST, SPEED, WIND_FAULTS, WindKeys, WindKind
+from metlogger_host.kit.dialect import Dialect, Misfit, TableField, Values
 from metlogger_host.kit.draw import Draw
 from metlogger_host.kit.keys import Baud, Problems
 from metlogger_host.kit.kind import Costs
-from metlogger_host.kit.payloads import LONGEST_READING_BYTES, Input, escape, reading_action
+from metlogger_host.kit.payloads import LONGEST_READING_BYTES, Input, escape, reading_action, unescape
 from metlogger_host.kit.quantity import Quantity
 from metlogger_host.kit.serial_kind import Framing, SerialKind, SerialPortKeys
 from metlogger_host.kit.simulation import NOISE_FAULT, Conditions, Events, SensorFault, Signal
@@ -35,6 +38,34 @@ def framed(fields: str) -> bytes:
 def line_of(speed_m_s: float, bearing_deg: float) -> bytes:
     bearing = f"{round(bearing_deg) % 360:03}" if speed_m_s >= _LEAST_SPEED_WITH_A_DIRECTION_M_S else ""
     return framed(f"Q,{bearing},{speed_m_s:06.2f},M,00,")
+
+
+class _Dialect(Dialect):
+    fields = (
+        TableField(SPEED.prefix, SPEED.unit, r"(ws|wind_?s|spd|speed)"),
+        TableField(DIRECTION.prefix, DIRECTION.unit, r"(wd|wind_?d|dir)(?!.*sd)"),
+    )
+
+    def payload(self, line: bytes) -> str:
+        """A terminal may have logged only what is printable. The checksum still shows whether the rest is whole."""
+        found = re.fullmatch(rb"\x02?([A-Z],.*,)\x03?([0-9A-Fa-f]{2})", line.strip())
+        return escape((b"\x02%s\x03%s" % found.groups() if found else line) + b"\r\n")
+
+    def misfit(self, payload: str) -> Misfit | None:
+        results = set(map(Lines().take, unescape(payload.rstrip("\t"))))
+        if results & {replies.GOOD, SENSOR_FAULT}:
+            return None
+        if replies.BAD_CHECKSUM in results:
+            return Misfit("its checksum is wrong")
+        cause = "it has U and V" if OTHER_FORMAT in results else "it is no whole line of Gill's polar format"
+        return Misfit(f"{cause}; the sensor must be set to M2")
+
+    def events(self, values: Values, length_ms: int) -> Iterator[tuple[int, str]]:
+        speed_m_s, bearing_deg = values[SPEED.prefix], values[DIRECTION.prefix]
+        if speed_m_s is not None and bearing_deg is not None:
+            yield 0, escape(line_of(speed_m_s, bearing_deg))
+        elif speed_m_s is not None:
+            yield 0, escape(framed(f"Q,,{speed_m_s:06.2f},M,00,"))
 
 
 class WindSonicKind(WindKind[WindSonic], SerialKind[WindSonic]):
@@ -71,6 +102,9 @@ class WindSonicKind(WindKind[WindSonic], SerialKind[WindSonic]):
 
     def trace_inputs(self) -> dict[str, Input | None]:
         return {"": Input(partial(reading_action, self.index))}
+
+    def dialect(self) -> Dialect:
+        return _Dialect(self.own_input)
 
     def simulate(self, now: Conditions, signal: Signal) -> Events:
         for number in range(0 if "gap" in signal.faults else _LINES_A_SECOND if self.keys.period_s == 1 else 1):

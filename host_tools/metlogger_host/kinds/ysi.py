@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from metlogger.sensors.ysi.equations import temperature_nanoc
 from metlogger_host.kinds.adcs import CODES, ads1220_draw, analog_action, codes_in_range
 from metlogger_host.kit.calibration import Calibration, uncertainties
+from metlogger_host.kit.dialect import AIR_TEMPERATURE_COLUMNS, NumberDialect, TableField
 from metlogger_host.kit.draw import Draw
 from metlogger_host.kit.field import AIR_TEMPERATURE
 from metlogger_host.kit.keys import (
@@ -86,14 +87,21 @@ class YsiKind(SensorKind[Ysi]):
         action = partial(analog_action, self.index, 1, "a voltage fraction from 0 to 1, or open")
         return {"": Input(action, self.keys.period_s)}
 
-    def simulate(self, now: Conditions, signal: Signal) -> Events:
-        (air,) = signal.spoilt(now.temperature_c + signal.noise.gauss(0, 0.02), jump=4)
+    def _fraction(self, temperature_c: float) -> float:
         low, high = 0, _PARTS
         while high - low > 1:
             middle = (low + high) // 2
-            too_cold = temperature_nanoc(self.keys.equation, middle, _PARTS) < air * 1e9
+            too_cold = temperature_nanoc(self.keys.equation, middle, _PARTS) < temperature_c * 1e9
             low, high = (middle, high) if too_cold else (low, middle)
-        yield 0, "", "open" if "gap" in signal.faults else f"{low / _PARTS:.6f}"
+        return low / _PARTS
+
+    def dialect(self) -> NumberDialect:
+        field = TableField(TEMPERATURE.prefix, TEMPERATURE.unit, AIR_TEMPERATURE_COLUMNS)
+        return NumberDialect(self.own_input, {field: self._fraction})
+
+    def simulate(self, now: Conditions, signal: Signal) -> Events:
+        (air,) = signal.spoilt(now.temperature_c + signal.noise.gauss(0, 0.02), jump=4)
+        yield 0, "", "open" if "gap" in signal.faults else f"{self._fraction(air):.6f}"
 
     def emulator_options(self) -> dict[str, Any]:
         return {"reference_microohm": 0}

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 from metlogger_host.kit import neon_tables, thresholds
 from metlogger_host.kit.calibration import Calibration, Validity, valid_s
 from metlogger_host.kit.cells import COUNT_CELL, QUANTITY_CELLS, SLOTS_CELL, Part, series_part
+from metlogger_host.kit.dialect import Dialect
 from metlogger_host.kit.draw import Draw
 from metlogger_host.kit.field import continuity
 from metlogger_host.kit.keys import Number, Place, Problems, Table
@@ -288,6 +289,16 @@ class SensorKind(ABC, Generic[Keys]):
     @abstractmethod
     def trace_inputs(self) -> dict[str, Input | None]:
         """By suffix, "" for the sensor's own. None stands for one that it could have, but that is not wired."""
+
+    @property
+    def own_input(self) -> Input:
+        source = self.trace_inputs()[""]
+        assert source
+        return source
+
+    def dialect(self) -> Dialect:
+        """How its readings look in a recording. Each recording gets a new one."""
+        return Dialect(self.own_input)
 
     def can_have(self, fault: SensorFault) -> bool:
         return fault in self.faults

@@ -48,7 +48,7 @@ def write_trace(path: Path, events: Iterable[tuple[int, str, str]], comment: str
             file.writelines(format_line(*event) for event in events)
 
 
-def _text_of(file: io.BufferedReader) -> IO[str]:
+def text_of(file: io.BufferedReader) -> IO[str]:
     data = io.BufferedReader(gzip.GzipFile(fileobj=file)) if file.peek(2)[:2] == b"\x1f\x8b" else file  # type: ignore[type-var,unused-ignore]
     encoding, mark = detect_encoding(data.peek(64)[:64])
     data.read(len(mark))
@@ -88,7 +88,7 @@ def read_lines(path: Path) -> Iterator[TraceLine]:
         raise InputError.at(path, None, f"the file is larger than the limit of {LARGEST_FILE_GIB} GiB")
     with path.open("rb") as file:
         try:
-            text = _text_of(file)
+            text = text_of(file)
             while line := text.readline(LONGEST_LINE + 1):
                 number += 1
                 if len(line) > LONGEST_LINE:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, TypeVar
 from metlogger.sensors.described.conversion import MOST_NUMBERS
 from metlogger_host.kit.calibration import Validity
 from metlogger_host.kit.cells import COUNT_CELL, QUANTITY_CELLS, SLOTS_CELL, Part
+from metlogger_host.kit.described.dialect import DescribedDialect, Position
 from metlogger_host.kit.described.finds import Ask, Find
 from metlogger_host.kit.described.keys import MOST_QUANTITIES, DescribedSensor, model_key, presets
 from metlogger_host.kit.described.measures import MEASURES
@@ -244,6 +245,16 @@ class DescribedKind(SerialKind[Keys]):
             "": Input(self.reading_action, self.keys.period_s, f"reading {index}"),
             ".mode": Input(lambda payload: f"mode {index} {word_of(payload, self.modes)}"),
         }
+
+    def table_positions(self) -> list[Position]:
+        """None if the sensor chooses its own decimals, which a table does not tell."""
+        if any(self.decimals_number(each) is not None for each in self.descriptions):
+            return []
+        codes = [next(map(float, self.missing_codes(each)), None) for each in self.descriptions]
+        return [Position(each, self.number_of(each), code) for each, code in zip(self.descriptions, codes, strict=True)]
+
+    def dialect(self) -> DescribedDialect:
+        return DescribedDialect(self.own_input, self.table_positions(), self.payload)
 
     def _weather(self, described: Description, now: Conditions, low: float, high: float) -> float:
         if not described.measure:
