@@ -7,8 +7,7 @@ from decimal import Decimal
 import pytest
 
 from metlogger.storage import frames
-from metlogger_host.commands import reprocess as command
-from metlogger_host.data import reprocessing
+from metlogger_host.data import reprocessing, tables_from_journals
 from metlogger_host.data.segments import open_archives
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
@@ -201,7 +200,7 @@ def test_a_clock_set_back_puts_the_second_rows_in_the_overlap_file(long):
 
 def test_several_jobs_equal_one_and_the_logger(long, tmp_path, monkeypatch):
     monkeypatch.setattr(reprocessing, "OVERLAP_SEGMENTS", 3)
-    monkeypatch.setattr(command, "_SHORTEST_PIECE", 1)
+    monkeypatch.setattr(tables_from_journals, "_SHORTEST_PIECE", 1)
     assert len(list(long.rglob("*.RAW"))) >= 8
     slots = ["--slots", "2026-03-14", "2026-03-16"]
     for jobs in (1, 3):

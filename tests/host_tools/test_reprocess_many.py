@@ -10,8 +10,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from metlogger_host.commands import reprocess as command
-from metlogger_host.data import cluster, reprocessing
+from metlogger_host.data import cluster, reprocessing, tables_from_journals
 from tests import bench
 from tests.support import metlogger
 
@@ -75,8 +74,8 @@ reprocessing.run_piece = lambda piece: os.kill(os.getpid(), signal.SIGKILL)
 def test_a_cluster_that_loses_a_worker_gives_the_bytes_of_one_core(fleet, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(reprocessing, "OVERLAP_SEGMENTS", 1)
-    monkeypatch.setattr(command, "_SHORTEST_PIECE", 1)
-    monkeypatch.setattr(command, "_LONGEST_PIECE", 1)
+    monkeypatch.setattr(tables_from_journals, "_SHORTEST_PIECE", 1)
+    monkeypatch.setattr(tables_from_journals, "_LONGEST_PIECE", 1)
     assert len(list((fleet / "south").rglob("*.RAW"))) > 2
     slots = "--slots", "2026-03-14T20:01", "2026-03-14T20:03"
     assert reprocess(fleet, tmp_path / "one", fleet, "--jobs", 1, *slots).code == 0

@@ -40,7 +40,7 @@ def _jobs(args: argparse.Namespace, folders: list[Path]) -> list[argparse.Namesp
         out = (args.out / name).resolve()
         if not sources.isdisjoint([out, *out.parents]):
             raise InputError.at(args.out, None, "reprocess never overwrites its input; name another folder")
-        config = args.config / f"{name}.toml" if args.config.is_dir() else args.config
+        config = args.config / f"{name}.toml" if args.config and args.config.is_dir() else args.config
         own = {"folder": folder, "config": config, "out": args.out / name}
         by_name[name.casefold()] = argparse.Namespace(**vars(args) | own)
     return list(by_name.values())
@@ -60,7 +60,11 @@ def run(args: argparse.Namespace, reprocess: Reprocess) -> int:
     """`reprocess` does one folder."""
     folders = [found for path in (args.folder, *getattr(args, "more", ())) for found in _data_folders(path)]
     jobs = [] if folders == [args.folder] else _jobs(args, folders)
-    if len(jobs) > 1 and not args.config.is_dir():
+    if len(jobs) > 1 and getattr(args, "change", None):
+        raise InputError(
+            "--change is for one folder. Afterwards a run over many without --config keeps each one's dates"
+        )
+    if len(jobs) > 1 and args.config and not args.config.is_dir():
         note(f"{args.config} applies to all {len(jobs)} folders. For one each, give --config a folder of NAME.toml")
     with ExitStack() as stack:
         pool: Executor

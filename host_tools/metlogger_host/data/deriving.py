@@ -12,6 +12,7 @@ from metlogger.storage.journal import JournalWriter, describe, seconds
 from metlogger.timebase import HALF_HOUR_S, slot_from
 from metlogger_host.data.contents import span_of
 from metlogger_host.data.journals import Journal
+from metlogger_host.data.recalibrating import replayer_for
 from metlogger_host.kinds import journalled_as
 from metlogger_host.kit.engines import idle_engine
 
@@ -43,7 +44,9 @@ def _replayer(settings: dict[int, dict[str, Any]], rows: list[DerivedRow]) -> Re
         )
         rows.append(DerivedRow(replayer.station_number, window, start_s, payload))
 
-    replayer = Replayer(lambda number: settings[number]["sensors"], keep, lambda resume: None)
+    replayer = replayer_for(
+        {number: station["sensors"] for number, station in settings.items()}, keep, lambda resume: None
+    )
     return replayer
 
 

@@ -91,5 +91,6 @@ class Notes:
             rain_um = max(sum(note.rain_um for note in notes if note.window == window) for window in (0, 1))
             rows = sum(note.rows for note in notes)
             what = f", {_count(rows, rain_um)}" * bool(rows)
-            lines.append(f"{format_logger_time(first_s)} to {format_logger_time(last_s)}{what}: {reason.why}")
+            when = " to ".join(map(format_logger_time, sorted({first_s, last_s})))
+            lines.append(f"{when}{what}: {reason.why}")
         return lines

@@ -44,7 +44,10 @@ def check_target(out: Path, command: str, station: Station | None = None) -> Non
         raise InputError.at(out, None, "this is a file, or inside one; name a folder")
     made_by = read_manifest(out).get("made_by")
     if made_by not in (None, command):
-        raise InputError.at(out, None, f"this folder holds what `{made_by}` wrote; name another one")
+        cure = "name another one"
+        if (made_by, command) == ("reprocess", "pull"):
+            cure = f"pull into the folder that it read, and then run `metlogger reprocess THAT --out {out}` again"
+        raise InputError.at(out, None, f"this folder holds what `{made_by}` wrote; {cure}")
     if made_by is None and (out / RAW).exists() and command != "pull":
         raise InputError.at(
             out / RAW, None, "metlogger did not make this, and will not replace it; name another folder"

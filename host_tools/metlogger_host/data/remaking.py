@@ -156,7 +156,8 @@ def _without_tests(settings: Any) -> Any:
 def join_split_windows(pool: RowPool, journals: list[Journal], notes: Notes) -> None:
     """Means do not add up as totals do, so a window that two series share is made from both one's readings.
 
-    That needs the same calibration on both sides, and no second twice. The pool's sources index `journals`.
+    That needs the same calibration on both sides, and no second twice. The pool's sources index `journals`,
+    and rows of station files that those do not have now are left as they are.
     """
     made: dict[tuple[int, int, int], dict[Window, StoredRow]] = {}
     for window in pool.shared_windows():
@@ -170,7 +171,10 @@ def join_split_windows(pool: RowPool, journals: list[Journal], notes: Notes) -> 
         ):
             continue
         journal, start_s = journals[last.source], window.half_hour_s
-        number, settings = next(pair for pair in journal.settings.items() if pair[1]["station_id"] == last.station_id)
+        own = [pair for pair in journal.settings.items() if pair[1]["station_id"] == last.station_id]
+        if not own:
+            continue
+        number, settings = own[0]
         if (last.source, number, start_s) not in made:
             reach_s = deriving.reach_s(settings)
             rows = deriving.across_journals(sources, journal, number, start_s - 2 * reach_s, start_s + 2 * reach_s)

@@ -19,6 +19,8 @@ from metlogger.readings import MISSING
 from metlogger.replayer import Replayer
 from metlogger.rows.quantity import Quantity
 from metlogger.storage import frames
+from metlogger_host.data.recalibrating import quantities_of as quantities_of
+from metlogger_host.data.recalibrating import replayer_for
 from metlogger_host.data.segments import Segment
 from metlogger_host.errors import DeviceError, InputError
 from metlogger_host.kinds import KINDS, journalled_as
@@ -98,10 +100,6 @@ def applied_on_the_board(recorded: dict[str, Any], wanted: dict[str, Any]) -> It
                 yield f"sensors.{new['name']}.{key}: {cause}"
 
 
-def quantities_of(product: Any) -> list[Quantity]:
-    return [*product.quantities, *([product.reduced] if hasattr(product, "reduced") else [])]
-
-
 def _report_slots(engine: Engine, replayer: Replayer, span_s: tuple[int, int], rows: list[Row]) -> None:
     """Note each minute's slots as the engine accepts them."""
 
@@ -138,7 +136,7 @@ def run_piece(piece: Piece) -> Outcome:
     def keep_resume(resume: list[Any]) -> None:
         outcome.resumes.append(ResumePoint(*copy.deepcopy(resume)))
 
-    replayer = Replayer(piece.sensors.get, keep_row, keep_resume)
+    replayer = replayer_for(piece.sensors, keep_row, keep_resume)
     from_position = tuple(ResumePoint(*piece.resume).position) if piece.resume else ()
     replayer.start(piece.resume, 0)
     watched, position = None, (0, 0)

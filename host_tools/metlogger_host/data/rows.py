@@ -63,6 +63,11 @@ class StoredRow(NamedTuple):
         return records.read_row_cells(self.payload)
 
     @property
+    def texts(self) -> dict[str, str]:
+        """By column."""
+        return dict(zip(self.origin.layout.names, self.origin.layout.texts(self.cells), strict=False))
+
+    @property
     def clock_flag(self) -> int:
         return self.state & records.CLOCK_SUSPECT
 

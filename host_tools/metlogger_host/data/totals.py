@@ -37,6 +37,10 @@ def watched_s(row: StoredRow) -> int:
     return _Counts.of(row).watched_s
 
 
+def _is_outside_calibration(row: StoredRow) -> bool:
+    return any(name.endswith("ValidCalQF") and text == "1" for name, text in row.texts.items())
+
+
 def add_up(window: Window, parts: Sequence[StoredRow]) -> StoredRow:
     """Under the last part's settings, with each pulse worth what it was when it came."""
     last = parts[-1]
@@ -45,6 +49,10 @@ def add_up(window: Window, parts: Sequence[StoredRow]) -> StoredRow:
     seconds = [watched, *map(sum, zip(*each_in_states_s, strict=True))]
     products = [part.origin.product for part in parts]
     settings = kind_of_product(products[-1]).blended(products, each_pulses)
+    if any(product.get("valid_s") != settings.get("valid_s") for product in products):
+        # No one calibration covers the window, so it is outside its dates only if a part is outside its own.
+        is_outside = any(map(_is_outside_calibration, parts))
+        settings = settings | {"valid_s": [window.start_s, window.start_s + window.span_s * (not is_outside)]}
     # More time than the window has means that the clock ran through it twice.
     twice = watched > window.span_s
     if twice:

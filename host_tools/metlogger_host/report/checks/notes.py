@@ -17,6 +17,7 @@ _HEADLINES = {
     "overlap": "Rows were set aside because their stamps were taken",
     "other_station": "Data from another station was found",
     "no_rows": "A stretch of the record has no rows",
+    "settings": "Other settings took over",
     "repeated": "Some of the record was repeated",
 }
 
