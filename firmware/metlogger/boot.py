@@ -111,7 +111,10 @@ def _wire(store: Store, events: EventLog, settings: "StationSettings", path: str
     _, _, _, _, cs = board["card"]
     card_spi, card_cs = make_spi(board["card"], 0), machine.Pin(cs, machine.Pin.OUT, value=1)
     store.card = Card(SdCard(card_spi, card_cs, loop.keep_sampling), store.flash.logger_id)
-    return Logger(scan, processor, status, ports, loop, supervisor, stop_switch)
+    logger = Logger(scan, processor, status, ports, loop, supervisor, stop_switch)
+    if "visit_pin" in board:
+        status.load_visit().watch_button(switch(board["visit_pin"]), board["visit_s"])
+    return logger
 
 
 def _start_clock(logger: Logger, installed_s: int) -> None:
@@ -186,6 +189,9 @@ def build(folder: str, fell_back: bool) -> Logger:
         _add_uplink(logger, radio, port)
     begin_step()
     _start_clock(logger, installed_s)
+    visit = station_file.read_installed("%s/%s.txt" % (ROOT, restarts.VISIT))
+    if visit:
+        logger.view.load_visit().resume(visit)
     # A start that seems further off than this is the clock's fault, and no reason to record nothing.
     if delayed and 0 < installed_s - logger.scan.clock.time_s <= _LONGEST_DELAYED_START_S:
         logger.scan.second.record_from_s = installed_s

@@ -16,6 +16,8 @@ EXPECTED = "expected"
 CLOCK_WAS_SET = "clock_was_set"
 # Tells `metlogger flash` that the older image is the good one.
 IMAGE_DAMAGED = "image_damaged"
+# The start and end of a visit that is under way, or nothing.
+VISIT = "visit"
 
 
 def leave_note(name: str, text: str = "") -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from metlogger.rows.product import Product
     from metlogger.sampling.scan import Scan
     from metlogger.storage.store import Store
+    from metlogger.visit import Visit
 
 
 class Status:
@@ -27,6 +28,7 @@ class Status:
         self.supply_mv: Callable[[], int] | None = None
         # How the radio is doing, if there is one.
         self.telemetry = ""
+        self.visit: Visit | None = None
 
     def identity(self) -> registers.Identity:
         store = self.store
@@ -74,6 +76,13 @@ class Status:
         if self._scan.arbiter.running:
             self._scan.clock.set(time_s, millisecond)
         return self._scan.arbiter.running
+
+    def load_visit(self) -> "Visit":
+        if not self.visit:
+            from metlogger.visit import Visit
+
+            self.visit = Visit(self._scan, self.store)
+        return self.visit
 
     def serial_number(self, index: int) -> str:
         return self._scan.sensors[index].serial_number

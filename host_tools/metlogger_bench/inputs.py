@@ -30,6 +30,7 @@ class Inputs:
         self._board, self._feed, self._files, self._console = board, feed, files, console
         self._emulators = board.rig.emulators
         self._stop_net = board.net(scenario["board"]["stop"])
+        self._button_gpio = scenario["board"].get("visit_pin")
         self.finishing = False
         self._words: list[str] = []
         self._lines: list[str] = []
@@ -93,6 +94,10 @@ class Inputs:
 
     def switch(self, level: int, words: list[str]) -> None:
         self._board.set_level(self._stop_net, level)
+
+    def button(self, level: int, words: list[str]) -> None:
+        if self._button_gpio is not None:
+            self._board.set_level(self._board.net(self._button_gpio), level)
 
     def abandon(self, _: int, words: list[str]) -> None:
         """End the run here, leaving the media as a power cut would."""

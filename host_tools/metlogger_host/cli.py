@@ -25,6 +25,7 @@ VERBS = {
     "status": "read a running logger's health and live values",
     "scan": "list what answers on a logger's serial lines, as lines for the station file",
     "clock": "compare a logger's clock with this computer's, or set it",
+    "visit": "mark the start or end of work at a station, so that its data is excluded",
     "pull": "collect data from a running logger or its card",
     "collect": "receive many stations from an MQTT broker, into a data folder each",
     "fleet": "list the collector's stations; exit 1 if any needs attention",

@@ -57,7 +57,8 @@ def work(request, tmp_path_factory):
     events += [(at, "baro", r"850.00\r\n") for at in range(0, 5400, 10)]
     settings = {}
     if request.param == "flashed":
-        events += media.outage(SWAP_S - 3, SWAP_S - 1)
+        events += [(SWAP_S - 4.5, "logger", "stop switch closed"), (SWAP_S - 2, "logger", "stop switch open")]
+        events += media.outage(SWAP_S - 2.1, SWAP_S - 1)
         other = bench.compile_station(bench.parse_station(NEW)).file_bytes()
         settings = {
             "installed": {"new.bin": other},

@@ -32,6 +32,10 @@ NAME_BYTES = 128
 STATUS = 0x0100
 CLOCK = 0x0200
 Time = namedtuple("Time", ["unix_s", "millisecond", "state"])
+# Writing `left_s` marks a visit, and 0 ends it. `unix_s` is when it began; `is_saved`, that a restart would keep it.
+VISIT = 0x0280
+Visit = namedtuple("Visit", ["left_s", "unix_s", "is_saved"])
+LONGEST_VISIT_S = 86400
 # Text, on a logger with a radio only: "ok", or why its collector lacks something.
 TELEMETRY = 0x0300
 TELEMETRY_BYTES = 64

@@ -71,6 +71,9 @@ class Board(TypedDict):
     port: str
     pwm_base: int
     stop: int
+    # The button that marks a visit, and for how long.
+    visit_pin: NotRequired[int]
+    visit_s: NotRequired[int]
     rtc: I2cPins
     card: CardPins
     adc_spi: SpiPins | None

@@ -44,7 +44,10 @@ def answer(station: "Status", request: bytes, may_set_clock: bool) -> bytes:
         if function == 20:
             return request[:1] + _read_file_record(station, request)
         if function == 16 and may_set_clock:
-            (_put_question if len(request) == 12 else _set_clock)(station, request)
+            if request[1:3] == pack(">H", registers.VISIT):
+                _mark_visit(station, request)
+            else:
+                (_put_question if len(request) == 12 else _set_clock)(station, request)
             return request[:5]
         raise Refusal(_ILLEGAL_FUNCTION)
     except Refusal as refusal:
@@ -69,6 +72,8 @@ def _text(text: str, size: int) -> bytes:
 def _logger_block(station: "Status", address: int) -> tuple[int, bytes]:
     if address >= registers.TELEMETRY and station.telemetry:
         return registers.TELEMETRY, _text(station.telemetry, registers.TELEMETRY_BYTES)
+    if address >= registers.VISIT:
+        return registers.VISIT, _packed(station.visit.state() if station.visit else (0, 0, 1))
     if address >= registers.CLOCK:
         return registers.CLOCK, _packed(station.now())
     if address >= registers.STATUS:
@@ -118,6 +123,16 @@ def _set_clock(station: "Status", request: bytes) -> None:
     if millisecond > 999 or not seconds_at(2000, 1, 2) <= time_s < seconds_at(2085, 12, 31):
         raise Refusal(_ILLEGAL_VALUE)
     if not station.set_clock(time_s, millisecond):
+        raise Refusal(_BUSY)
+
+
+def _mark_visit(station: "Status", request: bytes) -> None:
+    if request[3:6] != b"\0\2\4" or len(request) != 10:
+        raise Refusal(_ILLEGAL_ADDRESS)
+    length_s = unpack(">I", request[6:])[0]
+    if length_s > registers.LONGEST_VISIT_S:
+        raise Refusal(_ILLEGAL_VALUE)
+    if not station.load_visit().mark(length_s):
         raise Refusal(_BUSY)
 
 

@@ -64,6 +64,8 @@ class Ports:
     def run(self) -> "Iterator[bool | None]":
         """Yields True while it waits. Each step is short, so a flood of requests cannot cost a scan."""
         while True:
+            if self._station.visit:
+                self._station.visit.step()
             idle = not self._rtu or self._rtu.step()
             for _ in range(_BYTES_A_STEP):
                 if not self._is_ready(self._readable) or not self._input.readinto(self._byte):

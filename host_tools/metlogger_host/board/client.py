@@ -210,6 +210,13 @@ class Logger:
     def set_clock(self, unix_s: float) -> None:
         self._ask(16, struct.pack(">HHBII", registers.CLOCK, 4, 8, *divmod(round(unix_s * 1000), 1000)))
 
+    def visit(self) -> registers.Visit:
+        return registers.Visit(*self.unsigned(registers.VISIT, len(registers.Visit._fields)))
+
+    def mark_visit(self, length_s: int) -> None:
+        """It lasts this long from now; 0 ends it."""
+        self._ask(16, struct.pack(">HHBI", registers.VISIT, 2, 4, length_s))
+
     def read_segment(self, number: int, offset: int) -> bytes:
         """Up to CHUNK_BYTES from an offset, padded with zeros; nothing where the logger has no more."""
         even = offset - offset % 2

@@ -46,6 +46,7 @@ def native_architecture(mpy_word: int) -> str | None:
 def resident_modules(settings: dict[str, Any]) -> frozenset[str]:
     """The optional modules that a station uses. One that is missed here still loads, at a little more heap."""
     modules = {"service.rtu"} if settings["rtu"] else set()
+    modules |= {"visit"} if "visit_pin" in settings["board"] else set()
     if "sleep" in settings["board"]:
         modules |= {"sleep.clocks", "sleep.light"} if "usb_sense" in settings["board"]["sleep"] else {"sleep.clocks"}
     for sensor in settings["sensors"]:

@@ -95,6 +95,19 @@ def _telemetry(logger: Logger) -> dict[str, str]:
     return {}
 
 
+def read_visit(logger: Logger) -> dict[str, Any] | None:
+    """None if there is none, or the firmware is too old to know of them."""
+    with contextlib.suppress(NotAvailableError):
+        if (visit := logger.visit()).left_s:
+            return {"since": format_unix(visit.unix_s), "left_s": visit.left_s}
+    return None
+
+
+def visit_line(visit: dict[str, Any]) -> str:
+    ends = f"in {-(-visit['left_s'] // 60)} min, or by `metlogger visit end`"
+    return f"VISIT since {visit['since']}: all data of this time is excluded. It ends {ends}"
+
+
 def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": settings["name"],
@@ -103,6 +116,7 @@ def read_status(logger: Logger, identity: Identity, settings: dict[str, Any]) ->
         "logging": bool(identity.is_logging),
         "health": read_health(logger),
         **_telemetry(logger),
+        "visit": read_visit(logger),
         "clock_ahead_s": round(logger.clock()[0], 2),
         "sensors": {sensor["name"]: _sensor(logger, index, sensor) for index, sensor in enumerate(settings["sensors"])},
     }
@@ -127,6 +141,8 @@ def format_status(status: dict[str, Any]) -> str:
     if abs(ahead_s := status["clock_ahead_s"]) > _DRIFT_TO_MENTION_S:
         side = "ahead of" if ahead_s > 0 else "behind"
         lines.append(f"ATTENTION: its clock is {abs(ahead_s):,.0f} s {side} this computer's: see `metlogger clock`")
+    if visit := status.get("visit"):
+        lines.append(visit_line(visit))
     if link := status.get("telemetry"):
         lines.append(("" if link in (telemetry.OK, telemetry.STARTING) else "ATTENTION: ") + f"telemetry: {link}")
     cells = [f"  {name:18} {value or '-':20}" for name, value in status["health"].items()]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr, field_validator
 
+from metlogger.layout.registers import LONGEST_VISIT_S
 from metlogger_host.kinds import KINDS, sensors_at
 from metlogger_host.kit.keys import AnyCase, Baud, Gpio, Table, Whole, lower
 from metlogger_host.kit.kind import Mounted, SensorKind
@@ -35,6 +36,13 @@ class Rtu(Table):
     direction_pin: Gpio | None = None
 
 
+class VisitButton(Table):
+    """The `[visit_button]` table."""
+
+    pin: Gpio | None = None
+    minutes: Annotated[Whole, Field(ge=1, le=LONGEST_VISIT_S // 60)] = 30
+
+
 class Load(Table):
     """An entry of `[power.loads]`: a current at the battery."""
 
@@ -61,6 +69,7 @@ class Station(Table):
     rtu: Rtu | None = None
     power: Power = Power()
     mqtt: Mqtt | None = None
+    visit_button: VisitButton | None = None
 
     _text: str = PrivateAttr("")
     _path: str = PrivateAttr("")

@@ -312,6 +312,9 @@ def plan_wiring(station: Station, profile: Profile) -> Wiring:
     for sensor in station.kinds.values():
         sensor.wire(_SensorPins(planner, sensor))
     planner.wire_pio_ports()
+    if button := station.visit_button:
+        planner.wiring.board["visit_s"] = 60 * button.minutes
+        planner.request(planner.wiring.board, "visit_pin", button.pin, "the visit button", ("visit_button", "pin"))
     planner.hand_out()
     planner.check_tach_slices()
     return planner.wiring

@@ -20,19 +20,20 @@ def read_visits(folder: Folder) -> list[Exclusion]:
     events = read_events(folder)
     events = events[events["event"].isin((VISIT_START, VISIT_END)) & events.index.notna()]
     visits: list[Exclusion] = []
+    has_ended = True
     for time_s, event, detail in zip(epoch_s(events.index).tolist(), events["event"], events["detail"], strict=True):
-        goes_on = bool(visits) and visits[-1].from_s <= time_s <= visits[-1].until_s
+        last = visits[-1] if visits else None
         if event == VISIT_END:
-            until_s = min(time_s + 1, visits[-1].until_s) if goes_on else None
-        elif length := re.match(r"for (\d{1,7}) s\b", detail.strip().lower()):
-            until_s = time_s + int(length[1])
-        else:
+            if last and last.from_s <= time_s < last.until_s and not has_ended:
+                visits[-1] = replace(last, until_s=time_s + 1)
+        elif not (length := re.match(r"for (\d{1,7}) s\b", detail.strip().lower())):
             cause = f"a {VISIT_START}'s detail is {detail[:40]!r}, not its length; `pull --anew` writes the file again"
             raise InputError.at(folder.path / EVENTS, None, cause)
-        if until_s and goes_on:
-            visits[-1] = replace(visits[-1], until_s=until_s)
-        elif until_s:
-            visits.append(Exclusion(time_s, until_s, "", _VISIT_REASON, origin=VISIT))
+        elif last and (time_s == last.from_s or (last.from_s < time_s < last.until_s and not has_ended)):
+            visits[-1] = replace(last, until_s=time_s + int(length[1]))
+        else:
+            visits.append(Exclusion(time_s, time_s + int(length[1]), "", _VISIT_REASON, origin=VISIT))
+        has_ended = event == VISIT_END
     return visits
 
 

@@ -34,6 +34,8 @@ _LOGGER = {
     "power on": "power 1",
     "stop switch closed": "switch 0",
     "stop switch open": "switch 1",
+    "visit button pressed": "button 0",
+    "visit button released": "button 1",
     "flash failing": "flash 1",
     "flash healthy": "flash 0",
 }
