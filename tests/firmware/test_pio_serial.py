@@ -8,6 +8,7 @@ import pytest
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
 from tests import bench
+from tests.benchmarks.stations import weather
 from tests.support import needs_uf2
 
 PROBE = '[sensors.{}]\ntype = "hmp155"\nform = "auto"\n'
@@ -87,3 +88,23 @@ def test_sensors_are_read_through_pio(tmp_path, framing, baud, linked):
 @pytest.mark.parametrize(("framing", "baud"), [("7e1", 4800), ("8n1", 19200)])
 def test_the_stock_image_reads_sensors_through_pio(tmp_path, framing, baud):
     run_third_port(tmp_path, framing, baud, uf2=Path(os.environ["PICO_UF2"]))
+
+
+def run_addressed_buses(folder, others, **settings):
+    """SDI-12's break changes the speed for one character, and its wire is let go within 7.5 ms."""
+    sensors = '[sensors.soil]\ntype = "sdi12"\nmodel = "teros12"\naddress = "1"\nperiod_s = 10\n'
+    sensors += '[sensors.sun]\ntype = "modbus"\nmodel = "sr05"\nperiod_s = 2\n'
+    text = bench.station_text(others + sensors)
+    result = bench.run(folder, text, weather(text, 60), **settings)
+    assert (result.column("soil", "soilTempNumPts"), result.column("sun", "shortRadNumPts")) == (["6"], ["30"])
+    assert result.observed["direction_faults"] == 0
+
+
+def test_sdi12_and_modbus_through_pio(tmp_path):
+    run_addressed_buses(tmp_path, TWO_UARTS)
+
+
+@needs_uf2
+@pytest.mark.parametrize("others", ["", TWO_UARTS], ids=["UARTs", "PIO"])
+def test_the_stock_image_speaks_sdi12_and_modbus(tmp_path, others):
+    run_addressed_buses(tmp_path, others, uf2=Path(os.environ["PICO_UF2"]))

@@ -10,9 +10,10 @@ from metlogger.buses import replies
 from metlogger.readings import MISSING
 from metlogger.sensors.windsonic.line import NOTHING, OTHER_FORMAT, SENSOR_FAULT, Lines
 from metlogger_host.kinds.windsonic import framed, line_of
-from metlogger_host.kit.payloads import escape
+from metlogger_host.kit.payloads import escape, unescape
 from tests import bench
-from tests.support import needs_uf2
+from tests.host_tools.test_emulate_record import emulated
+from tests.support import metlogger, needs_uf2
 
 SONIC = '[sensors.wind]\ntype = "windsonic"\n'
 BAROMETERS = "".join(f'[sensors.{name}]\ntype = "ptb330"\nelevation_m = 0\nperiod_s = 60\n' for name in "ab")
@@ -154,3 +155,11 @@ def test_pulses_and_a_vane(tmp_path, board, volts):
     found = [float(windy[name]) for name in ("windSpeedMean", "windGustMaximum", "windDirMean")]
     assert found == pytest.approx([5.49, 14.8, 355], abs=0.06)
     assert (calm["windSpeedMean"], calm["windDirMean"], calm["windDirCalmWindQF"]) == ("0.00", "", "1")
+
+
+def test_emulate_and_record_face_each_other(tmp_path):
+    with emulated("--type", "windsonic") as (port, _):
+        done = metlogger("record", "--type", "windsonic", "--port", port, "--seconds", 5, "--out", tmp_path / "t")
+    lines = [unescape(line.split("\t")[2]) for line in (tmp_path / "t").read_text().splitlines()[1:]]
+    found = heard(b"".join(lines[1:]))
+    assert done.code == 0 and len(found) >= 3 and all(isinstance(item, tuple) for item in found)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from metlogger_host.errors import InputError
 from metlogger_host.kinds import KINDS
-from metlogger_host.kit.serial_kind import SerialKind, SerialSensor
+from metlogger_host.kit.serial_kind import SerialKind, SerialPortKeys
 from metlogger_host.station import Station, load_station, parse_station
 from metlogger_host.station.compiler import compile_station
 from metlogger_host.station.loading import suggestion
@@ -21,7 +21,7 @@ def add_sensor_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def chosen_sensors(args: argparse.Namespace) -> tuple[Station, dict[str, SerialSensor]]:
+def chosen_sensors(args: argparse.Namespace) -> tuple[Station, dict[str, SerialPortKeys]]:
     if bool(args.config) == bool(args.type):
         raise InputError("give either --config STATION.toml or --type")
     if args.type:
@@ -30,7 +30,7 @@ def chosen_sensors(args: argparse.Namespace) -> tuple[Station, dict[str, SerialS
     else:
         station = load_station(args.config)
     buses = {sensor["name"]: sensor["driver"].get("bus") for sensor in compile_station(station).settings["sensors"]}
-    serial = {name: sensor for name, sensor in station.sensors.items() if isinstance(sensor, SerialSensor)}
+    serial = {name: sensor for name, sensor in station.sensors.items() if isinstance(sensor, SerialPortKeys)}
     if not serial:
         raise InputError.at(
             station.path, None, f"it has no {' or '.join(kind.title() for kind in _SERIAL_KINDS.values())}"

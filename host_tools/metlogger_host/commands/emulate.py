@@ -17,6 +17,7 @@ from metlogger_host.bench.serial_sensors import add_sensor_arguments, chosen_sen
 from metlogger_host.board.ports import open_port, parse_framing
 from metlogger_host.errors import DeviceError, InputError
 from metlogger_host.station import Station
+from metlogger_host.station.serial_lines import serial_sensors
 from metlogger_host.traces import faults
 from metlogger_host.traces.events import LONGEST_RUN_DAYS, inputs_of, read_events
 from metlogger_host.traces.generation import generate
@@ -109,7 +110,9 @@ def run(args: argparse.Namespace) -> int:
     timeline.now_us = time.time_ns() // 1000
     # A real port paces the bytes itself.
     line = SerialLine(timeline, 0, half_duplex=False, local_echo=False)
-    for sensor in sensors.values():
+    # One that is never asked needs no emulator: each reading goes out at its time.
+    is_asked = not any(sensor.is_only_heard for sensor in serial_sensors(station))
+    for sensor in sensors.values() if is_asked else ():
         options = serial_emulator_options(sensor) | ({"mode": args.mode} if args.mode else {})
         line.sensors.append(emulator_class(sensor.type).instrument(options))
     with (
@@ -124,7 +127,9 @@ def run(args: argparse.Namespace) -> int:
                     line.from_board(data)
                 timeline.advance(max(0, min(time.time_ns() // 1000, 1000 * unix_ms) - timeline.now_us))
             kind, index, word = [*action.split(), "", "", ""][:3]
-            if kind == "reading":
+            if kind == "reading" and not is_asked:
+                write(bytes.fromhex(word))
+            elif kind == "reading":
                 line.sensors[int(index)].reading = bytes.fromhex(word)
             elif kind == "mode":
                 line.sensors[int(index)].set_mode(word)

@@ -43,12 +43,14 @@ def run(args: argparse.Namespace) -> int:
                 time.sleep(max(0.0, unix_s + _POLL_AFTER_S - time.time()))
                 last_s = unix_s
                 for name, sensor in sensors.items():
+                    is_due = sensor.is_only_heard or unix_s % sensor.keys.period_s == 0
                     try:
-                        reading = b"" if unix_s % sensor.keys.period_s else sensor.poll(port, timeout_s)
+                        reading = sensor.poll(port, timeout_s) if is_due else b""
                     except OSError as error:
                         raise DeviceError(f"{args.port} was lost ({error}); {args.out} has {count} readings") from None
                     if reading:
-                        file.write(format_line(1000 * unix_s, name, escape(reading)))
+                        # What came unasked is of the second before.
+                        file.write(format_line(1000 * (unix_s - sensor.is_only_heard), name, escape(reading)))
                         file.flush()
                         count += 1
     if not count:

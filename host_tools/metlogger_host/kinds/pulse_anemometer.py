@@ -46,9 +46,9 @@ class PulseAnemometerKind(WindKind[PulseAnemometer]):
             yield from self.idle_keys("vane = true", "vane_pin")
 
     def wiring_notes(self, port: str) -> Iterator[str]:
-        yield f"{self.name} needs clean pulses: a comparator after a coil, or a filter after a reed (docs/wind.md)"
+        yield "clean pulses only: a comparator after a coil, or a filter after a reed (docs/wind.md)"
         if self.keys.vane:
-            yield f"{self.name}'s vane takes {self.keys.vane_excitation_v:g} V, and 1 MOhm from its wiper to ground"
+            yield f"the vane takes {self.keys.vane_excitation_v:g} V, and 1 MOhm from its wiper to ground"
 
     def expects_values(self, quantity: Quantity) -> bool:
         return quantity != DIRECTION or self.keys.vane

@@ -49,7 +49,7 @@ DIRECTION = Direction(
     qc_table=("qc", "direction"),
     key="direction",
     sensor_tests=flags.SENSOR,
-    flags=(CALM,),
+    flags=(CALM._replace(excuses=True),),
     ameriflux="WD",
 )
 GUST = Peak(

@@ -77,6 +77,7 @@ class WindSonicKind(WindKind[WindSonic], SerialKind[WindSonic]):
     is_only_heard = True
     factory_settings = ("wind", "")
     faults = (*WIND_FAULTS, NOISE_FAULT, SensorFault("blocked", "ice or a bird between the transducers", 90))
+    _unread = b""
 
     def problems(self) -> Problems:
         yield from super().problems()
@@ -97,8 +98,6 @@ class WindSonicKind(WindKind[WindSonic], SerialKind[WindSonic]):
         end = whole.end() if whole else len(self._unread) * (len(self._unread) >= LONGEST_READING_BYTES)
         lines, self._unread = self._unread[:end], self._unread[end:]
         return lines
-
-    _unread = b""
 
     def trace_inputs(self) -> dict[str, Input | None]:
         return {"": Input(partial(reading_action, self.index))}

@@ -72,6 +72,8 @@ class Flag(NamedTuple):
     reason: str
     # False for one that only informs.
     withholds: bool = False
+    # Where it is 1, the lack of a value is the weather's doing.
+    excuses: bool = False
 
 
 @dataclass(frozen=True)

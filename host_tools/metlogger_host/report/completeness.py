@@ -31,7 +31,7 @@ def completeness(series: Series, span: Span) -> Completeness:
         return np.bincount(series.start_s[rows & inside] // DAY_S - first_day, minlength=len(edges_s) - 1)
 
     flagged = series.flagged & ~np.isnan(series.values)
-    return Completeness(np.diff(edges_s) // window_s, by_day(series.good), by_day(flagged))
+    return Completeness(np.diff(edges_s) // window_s, by_day(series.good | series.excused), by_day(flagged))
 
 
 def day_columns(span: Span, periods: list[Span]) -> list[range]:

@@ -24,6 +24,7 @@ Span = tuple[int, int]
 # The logger writes a row for every window, except across a clock step or an outage longer than this.
 LONGEST_FILLED_HOLE_S = 7 * 86400
 
+_EXCUSES = {flag.reason for quantity in QUANTITIES.values() for flag in quantity.flags if flag.excuses}
 _VERDICT_LANES = (WILD, FAILED_MINUTE, FAILED_INPUT, EXCLUDED)
 REASONS = tuple(
     dict.fromkeys(
@@ -60,6 +61,12 @@ class Series:
     @property
     def good(self) -> NDArray[np.bool_]:
         return ~self.flagged & ~np.isnan(self.values)
+
+    @property
+    def excused(self) -> NDArray[np.bool_]:
+        """Rows that rightly have no value, as a direction in a calm."""
+        reasons = [self.failed(reason) for reason in _EXCUSES]
+        return np.logical_and(np.any(reasons, axis=0), np.isnan(self.values) & ~self.flagged)
 
     def span(self, rows: NDArray[np.bool_]) -> Span:
         starts_s = self.start_s[rows]

@@ -4,6 +4,8 @@ The sensor keeps its own time, so a second may have a line more or less than its
 spread over four quarters.
 """
 
+from struct import pack_into
+
 from metlogger import readings
 from metlogger.buses import replies
 from metlogger.compat import const, set_up_code
@@ -44,20 +46,36 @@ class Listener(Sensor):
         self._rate = self._last_fresh = self._fault = 0
         self._trouble = NOTHING
         self._is_stale = True
+        self._last, self._last_length = bytearray(40), 0
+
+    def reply(self, to_question: bool) -> bytes:
+        return bytes(self._last[: self._last_length])
 
     def _step(self) -> bool:
         count = min(self._uart.any(), _BYTES_A_STEP)
         if count:
             self._uart.readinto(self._bytes, count)
-        lines = self._lines
+        lines, is_kept = self._lines, False
         for index in range(count):
             result = lines.take(self._bytes[index])
+            if result == NOTHING:
+                continue
             if result == replies.GOOD:
                 at = min(self._count, _MOST_LINES - 1)
                 self._speeds[at], self._bearings[at], self._count = lines.speed_mm_s, lines.bearing, at + 1
-            elif result != NOTHING:
+            else:
                 self._note(result)
+            if result != replies.UNREADABLE:
+                self._keep(lines.text, lines.length)
+            elif not (self._count or is_kept):
+                is_kept = True
+                self._keep(self._bytes, count)
         return count == _BYTES_A_STEP
+
+    def _keep(self, data: bytearray, length: int) -> None:
+        """For `status`. Unlike a slice, this copy allocates nothing."""
+        pack_into("40s", self._last, 0, data)
+        self._last_length = length
 
     def _note(self, result: int) -> None:
         """Stray bytes count once a slot, and do not hide a trouble that says more."""

@@ -137,7 +137,8 @@ class Life {
       });
     }
     const receivers = chip.uart.map((uart, number) =>
-      wireUart(chip, uart, 1000 * (setup.character_us[number] ?? 0), (data) => this.ask('uart', number, hex(data))));
+      wireUart(chip, uart, 1000 * (setup.character_us[number] ?? 0), setup.any_baud.includes(number),
+        (data, baud) => this.ask('uart', number, hex(data), baud)));
     chip.spi.forEach((spi, number) => wireSpi(chip, spi, SPI_DATA[number], (data) => this.exchange(number, data)));
     wireI2c(chip, chip.i2c[setup.i2c], (address) => this.ask('latch', address), (data) => this.ask('store', hex(data)));
     chip.pio.forEach((pio) => clockPio(chip, pio, FIFO));

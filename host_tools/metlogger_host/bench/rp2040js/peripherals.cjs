@@ -15,7 +15,8 @@ function after(clock, nanos, action) {
 }
 
 // A PL011. `send` takes bytes as the first of them starts. Returns a function that takes bytes for the board likewise.
-function wireUart(chip, uart, lineNanos, send) {
+// A line that `takesAnyBaud` is told the speed, and judges it itself.
+function wireUart(chip, uart, lineNanos, takesAnyBaud, send) {
   const { clock } = chip, read = uart.readUint32.bind(uart), write = uart.writeUint32.bind(uart);
   let gathered = [], sentAt = 0, levels = 0x12;
   const bitNanos = () => 1e9 / uart.baudRate;
@@ -37,11 +38,11 @@ function wireUart(chip, uart, lineNanos, send) {
     gathered = [];
     sentAt = Math.max(sentAt, clock.nanos) + data.length * paceNanos() + 1000;
     if (unsent() > level + 1) drained.schedule(sentAt - (level + 1) * paceNanos() - clock.nanos);
-    send(data);
+    send(data, uart.baudRate);
   };
   uart.checkInterrupts = () => chip.setInterrupt(uart.irq, !!(uart.interruptStatus & uart.interruptMask));
   uart.onByte = (byte) => {
-    if (gathered.push(asHeard(byte)) === 1) after(clock, GATHER_NANOS, handOver);
+    if (gathered.push(takesAnyBaud ? byte : asHeard(byte)) === 1) after(clock, GATHER_NANOS, handOver);
   };
   uart.writeUint32 = (offset, value) => (offset === UART.LEVELS ? (levels = value) : write(offset, value));
   uart.readUint32 = (offset) => {

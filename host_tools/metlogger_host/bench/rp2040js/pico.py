@@ -50,6 +50,7 @@ class Pico(ServedConsole):
         self.finished = False
         self._commands: list[list[Any]] = []
         self._answer: Any = None
+        self._bauds: dict[int, float] = {}
         self._levels_sent: dict[int, tuple[int, int]] = {}
         self._reset_reason = _POWER_ON
         self._switches = [
@@ -103,6 +104,7 @@ class Pico(ServedConsole):
         return {
             "outputs": outputs,
             "character_us": character_us,
+            "any_baud": [number for number, (line, _) in rig.lines.items() if hasattr(line, "set_baud")],
             "i2c": bus,
             "chip_selects": chip_selects,
             "pio_ports": pio_ports,
@@ -114,11 +116,13 @@ class Pico(ServedConsole):
     def _receive(self, number: int, start_us: int, data: bytes) -> None:
         self._commands.append([start_us, "uart", number, data.hex()])
 
-    def _transmit(self, number: int, data: str, baud: float = 0) -> None:
+    def _transmit(self, number: int, data: str, baud: float) -> None:
         if number in self.board.rig.lines:
             line = self.board.rig.lines[number][0]
-            if baud and hasattr(line, "set_baud"):
-                line.set_baud(round(baud))
+            baud = round(baud, -1)
+            if hasattr(line, "set_baud") and baud != self._bauds.get(number):
+                self._bauds[number] = baud
+                line.set_baud(int(baud))
             line.from_board(bytes.fromhex(data))
 
     def _exchange(self, bus: int, mode: int, sent: str) -> str:

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metlogger_host.report.checks.finding import Finding
-from metlogger_host.report.series import REASONS, Product
+from metlogger_host.report.series import REASONS, Product, Series
 from metlogger_host.report.wording import counted, duration_text, percent_text
 from metlogger_host.tables.verdict.outcome import WILD
 
@@ -13,7 +14,7 @@ _LONGEST_WAIT_FOR_TESTS_S = 5400
 _RECENT_S = 3600
 _LASTING_SHARE = 0.8
 _NOTABLE_LOSS_SHARE = 0.05
-_REPORTED_ONLY = ("calibration dates", "consistency")
+_REPORTED_ONLY = ("calibration dates", "consistency", "calm", "radiation")
 _LASTING_FAULTS = {
     "sensor error": ("reports an error", "Read the sensor's own error list."),
     "flow": ("has a slow or stopped shield fan", "Check the fan, its supply and its tach wire."),
@@ -41,7 +42,7 @@ def lasting_faults(products: list[Product], first_s: int, end_s: int) -> Iterato
             continue
         recent = (series.start_s > last_s - _RECENT_S) & (series.start_s <= last_s)
         faults = [f for reason, f in _LASTING_FAULTS.items() if series.failed(reason)[recent].mean() >= _LASTING_SHARE]
-        if not faults and np.isnan(series.values[recent]).mean() >= _LASTING_SHARE:
+        if not faults and (np.isnan(series.values) & ~series.excused)[recent].mean() >= _LASTING_SHARE:
             inputs = product.quantity.derived_from
             faults = [("has no values", "Its inputs are missing." if inputs else "Check its power and cable.")]
         if faults:
@@ -52,10 +53,14 @@ def lasting_faults(products: list[Product], first_s: int, end_s: int) -> Iterato
         yield Finding(True, f"{products[0].sensor_name} {problem}", detail, (end_s - 6 * _RECENT_S, end_s))
 
 
+def _lost(series: Series) -> NDArray[np.bool_]:
+    return ~series.good & ~series.excused
+
+
 def losses(products: list[Product]) -> Iterator[Finding]:
-    worst = min(products, key=lambda product: product.finest.good.mean() if len(product.finest) else 1)
+    worst = min(products, key=lambda product: -_lost(product.finest).mean() if len(product.finest) else 0)
     name, series = worst.sensor_name, worst.finest
-    lost = ~series.good
+    lost = _lost(series)
     if lost.any() and lost.mean() >= _NOTABLE_LOSS_SHARE:
         counts = {r: int((series.failed(r) & lost).sum()) for r in REASONS if r not in _REPORTED_ONLY}
         commonest = [r for r in sorted(counts, key=lambda r: -counts[r])[:3] if counts[r]]

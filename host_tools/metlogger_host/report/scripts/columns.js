@@ -17,9 +17,10 @@ function valueRange(series, view, kind) {
   };
   let [low, high] = extent(0);
   if (low > high) return null;
+  if (kind === "direction") return [-10, 370];
   // A wild flagged value runs off the plot rather than flattening the good ones.
   const [goodLow, goodHigh] = extent(FLAGGED), room = (goodHigh - goodLow) / 2;
-  if (kind === "mean" && room > 0) [low, high] = [Math.max(low, goodLow - room), Math.min(high, goodHigh + room)];
+  if ((kind === "mean" || kind === "maximum") && room > 0) [low, high] = [Math.max(low, goodLow - room), Math.min(high, goodHigh + room)];
   const margin = Math.max((high - low) * 0.06, 2 * 10 ** -decimals);
   if (kind === "rain") return [0, high * 1.06 || 1];
   return [kind === "gauge" ? Math.max(Math.min(0, low), low - margin) : low - margin, high + margin];
@@ -33,9 +34,12 @@ function asColumns(points, view) {
 }
 
 // The band's two edges, the flagged line and the good one.
-function linePoints(series, view) {
+function linePoints(series, view, kind) {
   const { start, value, uncertainty, state, windowMin } = series, [first, end] = rowsBetween(series, view);
-  const isJoined = i => start[i] - start[i - 1] <= (windowMin || LONGEST_GAUGE_STEP) && !isNaN(value[i] + value[i - 1]);
+  // A line from 359 to 1 degrees would pass through south.
+  const passesNorth = i => kind === "direction" && Math.abs(value[i] - value[i - 1]) > 180;
+  const isJoined = i =>
+    start[i] - start[i - 1] <= (windowMin || LONGEST_GAUGE_STEP) && !isNaN(value[i] + value[i - 1]) && !passesNorth(i);
   const points = [];
   const add = (time, y, reach, flagged, good) => points.push([time, y + reach, y - reach, flagged ? y : NaN, good ? y : NaN]);
   for (let i = Math.max(0, first - 1); i < Math.min(start.length, end + 1); i++) {

@@ -1,8 +1,8 @@
 // One figure as a uPlot chart, with its flags behind it and its lanes of failed tests below.
 
-const WIDEST_MINUTE_VIEW = { mean: 3 * DAY, rain: 12 * HOUR };
+const WIDEST_MINUTE_VIEW = { mean: 3 * DAY, maximum: 3 * DAY, direction: 3 * DAY, rain: 12 * HOUR };
 const WIDEST_HALF_HOUR_BARS = 14 * DAY;
-const HEIGHT_PX = { mean: 140, rain: 100, gauge: 70 };
+const HEIGHT_PX = { mean: 140, maximum: 140, direction: 140, rain: 100, gauge: 70 };
 const LANE_PX = 13, AXIS_PX = 20, EDGE_PX = 8, NARROWEST_LINE_PX = 3;
 const MONTH = 30 * DAY;
 const TICK_STEPS = [
@@ -74,7 +74,8 @@ class Plot {
       scales: { x: { time: false, range: () => this.view }, y: { range: () => this.range ?? [0, 1] } },
       axes: [
         { ...axis, size: below, space: 80, incrs: TICK_STEPS, splits: timeTicks, values: tickLabels },
-        { ...axis, size: this.kind === "gauge" ? 52 : 112, space: 22, values: (chart, ticks) => this.valueLabels(ticks) },
+        { ...axis, size: this.kind === "gauge" ? 52 : 112, space: 22, values: (chart, ticks) => this.valueLabels(ticks),
+          ...this.kind === "direction" && { splits: [0, 90, 180, 270, 360] } },
       ],
       series: [{}, ...isRain ? ["flagged", "value", null, null].map(name => this.bars(name))
         : [null, null, "flagged", "value"].map(name => this.line(name))],
@@ -115,9 +116,9 @@ class Plot {
     const { chart, kind } = this, daily = rows && kind === "rain" && view[1] - view[0] > WIDEST_HALF_HOUR_BARS;
     const series = daily ? (rows.days ??= dailyTotals(rows)) : rows, range = series && valueRange(series, view, kind);
     Object.assign(this, { rows, series, range, view });
-    const level = daily ? "daily" : `${rows?.windowMin}-minute`, noun = { mean: "means", rain: "totals" }[kind];
+    const level = daily ? "daily" : `${rows?.windowMin}-minute`, noun = { mean: "means", maximum: "maxima", direction: "vector means", rain: "totals" }[kind];
     this.figure.querySelector(".level").textContent = rows && noun ? `${level} ${noun}` : "";
-    const points = !range ? [] : kind === "rain" ? barPoints(series, view, range[1] / HEIGHT_PX.rain) : linePoints(series, view);
+    const points = !range ? [] : kind === "rain" ? barPoints(series, view, range[1] / HEIGHT_PX.rain) : linePoints(series, view, kind);
     chart.setSize({ width: this.holder.clientWidth, height: chart.height });
     chart.setData(asColumns(points, view));
   }

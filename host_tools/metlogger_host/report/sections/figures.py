@@ -12,6 +12,8 @@ from metlogger_host.report.sections.markup import json_script, product_name
 from metlogger_host.report.series import REASONS, Product, Series
 from metlogger_host.report.wording import counted, unit_text
 
+_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
 
 def figure(caption: str, kind: str, unit: str, decimals: int, levels: Iterable[Series]) -> str:
     levels = [series for series in levels if len(series)]
@@ -38,7 +40,7 @@ def product_figure(folder: Folder, product: Product) -> str:
     elif independent_budget(folder.station, product.sensor_name):
         remarks.append("the band treats samples as independent, which understates it")
     caption = f"<span>{product_name(product)}{unit and ', '}{unit}</span><small>{' &middot; '.join(remarks)}</small>"
-    kind = "rain" if quantity.is_total else "mean"
+    kind = "rain" if quantity.is_total else quantity.combines
     return figure(caption, kind, unit, quantity.decimals, product.series.values())
 
 
@@ -47,6 +49,9 @@ def _summary(product: Product, unit: str) -> str:
     good = series.values[series.good]
     if not len(good):
         return "no unflagged value"
+    if product.quantity.combines == "direction":
+        sectors = np.bincount(np.rint(good / 45).astype(int) % len(_POINTS))
+        return f"most often from {_POINTS[sectors.argmax()]}"
     if not product.quantity.is_total:
         return f"unflagged {series.window_min}-minute values from {good.min():z.2f} to {good.max():z.2f} {unit}"
     # Windows in a hole have no row, and their rain is just as unknown.

@@ -78,6 +78,9 @@ def _mean_faults(quantity: Quantity, table: pd.DataFrame, expected: Expected) ->
         reason = Reason(FAILED_INPUT, f"its {flag.reason} is absent or flagged")
         found[reason] = column_or_empty(table, quantity.quality_column(flag.suffix)) == 1
     yield from found.items()
+    for flag in (flag for flag in quantity.flags if flag.excuses):
+        is_raised = column_or_empty(table, quantity.quality_column(flag.suffix)) == 1
+        yield Reason(NO_VALUE, f"it was {flag.reason}"), is_raised & ~has_value & (final_flag == 0)
     explained = reduce(or_, found.values())
     yield Reason("final flag", "its final flag is raised"), (final_flag == 1) & has_value & ~explained
     yield Reason("final flag", "its final flag was erased"), final_flag.isna() & has_value
