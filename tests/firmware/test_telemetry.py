@@ -12,6 +12,7 @@ from metlogger_host.bench.run import BenchSettings
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
 from tests.bench import ascii_frame, humidity_line, interpreter, run, station_text, tip
+from tests.benchmarks.stations import weather as generated_weather
 from tests.broker import certificate, mosquitto
 from tests.mirror import frames_in, mirroring
 
@@ -174,3 +175,15 @@ def test_a_wrong_wifi_password_is_named_in_the_log_and_on_the_service_port(tmp_p
         result = send(tmp_path, broker, 2, typed, keys, radio={"password": "another", "last_patience_s": 0})
     assert causes(result) == ["Wi-Fi refuses the password"]
     assert b"Wi-Fi refuses the password\0" in bytes.fromhex(result.observed["console"].strip()[1:])
+
+
+def test_a_sensor_that_streams_loses_no_slot(tmp_path):
+    text = station_text('[sensors.wind]\ntype = "windsonic"\n[mqtt]\nbroker = "host"\ninterval_s = 10', "pico2w")
+    events = [*generated_weather(text, 180), *radio_faults((30, "wedged"), (100, "wedged"))]
+    with mosquitto(tmp_path) as broker, mirroring(broker) as mirror:
+        settings = with_broker(BenchSettings(interpreter()), compile_station(parse_station(text)), broker.address)
+        result = run(tmp_path, text, events, **vars(settings))
+    assert_delivered(result, mirror)
+    assert result.column("wind", "windSpeedNullFailQM") == ["0.00"] * 3
+    assert int(result.status["longest_stall_ms"]) >= 1000
+    assert json.loads(dict(mirror.messages)["metlogger/test/latest"])["wind_windSpeed"] > 0

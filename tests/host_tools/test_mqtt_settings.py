@@ -1,6 +1,7 @@
 """The `[mqtt]` table, and where its passwords may and may not go."""
 
 import json
+import re
 import ssl
 import zlib
 
@@ -142,6 +143,13 @@ def test_names_cannot_shape_a_topic_or_a_template():
         "a_tempSingle_1",
         "sensor_tempSingle",
     ]
+
+
+def test_names_in_other_scripts_get_accounts_of_their_own():
+    names = ("\u0421\u043a\u043b\u043e\u043d 1", "\u041b\u0435\u0441 1", "\u6c17\u6e29", "--", "a" * 70, "a" * 71)
+    accounts = {radio_of(parse_station(text_of(BROKER).replace("Test", name)))["username"] for name in names}
+    assert len(accounts) == len(names)
+    assert all(re.fullmatch("[a-z0-9-]{9,64}", account) for account in accounts)
 
 
 def replay(tmp_path, keys, *options):

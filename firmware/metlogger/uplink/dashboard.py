@@ -37,8 +37,9 @@ def _reading(status: "Status", entity: "Entity", time_s: int) -> "int | None":
     live = registers.Live(*cells[:_LIVE_FIELDS])
     if live.unix_s is None or abs(live.unix_s - UNIX_EPOCH_S - time_s) > stale_s or live.status & _UNTRUSTED:
         return None
-    value: int | None = cells[_LIVE_FIELDS + place]
-    return value
+    values = cells[_LIVE_FIELDS:]
+    values.pop(registers.LIVE_VALUES)  # the rejected pulses
+    return values[place] if place < len(values) else None
 
 
 def latest(status: "Status", entities: "list[Entity]", time_s: int, clock_state: int) -> "Iterator[str]":

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from metlogger_host.bundled import short_id
 from metlogger_host.kit.keys import Problems, Table, Whole
 
 TLS_PORT = 8883
@@ -89,11 +90,16 @@ class Mqtt(Table):
         return self.interval_s < _STAYS_ON_BELOW_S if self.always_on is None else self.always_on
 
     def account(self, station_name: str) -> str:
-        return self.username or plain_name(station_name, "-").lower()[:_LONGEST_USERNAME]
+        """Where a name has letters that no topic level of ours can, a hash keeps it apart from its neighbours'."""
+        if self.username:
+            return self.username
+        name = unicodedata.normalize("NFKD", station_name).lower()
+        plain = plain_name(name, "-")
+        if plain and len(plain) <= _LONGEST_USERNAME and all(letter.isascii() for letter in name if letter.isalnum()):
+            return plain
+        return f"{plain[: _LONGEST_USERNAME - 9] or 'station'}-{short_id(name.encode()):08x}"
 
-    def problems(self, station_name: str) -> Problems:
-        if not self.account(station_name):
-            yield ("mqtt", "username"), "this key is required, since the station's name has no Latin letter or digit"
+    def problems(self) -> Problems:
         if not self.ca_file and (self.tls or (self.tls is None and self.port == TLS_PORT)):
             cause = "TLS needs ca_file, the certificate of the authority that signed the broker's"
             yield ("mqtt", "tls" if self.tls else "broker"), cause

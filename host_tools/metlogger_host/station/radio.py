@@ -7,7 +7,6 @@ import ssl
 from collections.abc import Iterator
 from pathlib import Path
 
-from metlogger.layout import registers
 from metlogger.layout.radio import Entity, RadioSettings
 from metlogger_host.kit.keys import Problems
 from metlogger_host.station.compiler import Compiled
@@ -23,11 +22,12 @@ _STALE_AFTER_SLOTS = 3
 # Home Assistant's unit and class of device, by a quantity's unit.
 _DASHBOARD_UNITS = {
     "degC": ("°C", "temperature"),
-    "kPa": ("kPa", "atmospheric_pressure"),
-    "hPa": ("hPa", "atmospheric_pressure"),
+    "kPa": ("kPa", "pressure"),
+    "hPa": ("hPa", "pressure"),
     "m s-1": ("m/s", "wind_speed"),
     "W m-2": ("W/m²", "irradiance"),
     "degree": ("°", ""),
+    "1": ("", ""),
 }
 # On a 32-bit board, as `python -m tests.benchmarks.radio` finds them.
 _CODE_BYTES = 30_000
@@ -65,7 +65,7 @@ def _entities(compiled: Compiled) -> list[Entity]:
     for sensor, entry in zip(compiled.station.kinds.values(), compiled.settings["sensors"], strict=True):
         quantities = {quantity.prefix: quantity for quantity in sensor.current_quantities()}
         stale_s = _STALE_AFTER_SLOTS * sensor.keys.period_s + 2
-        for place, (name, decimals) in enumerate(sensor.live_values(entry["product"])[: registers.LIVE_VALUES]):
+        for place, (name, decimals) in enumerate(sensor.live_values(entry["product"])):
             quantity = quantities.get(name)
             if not name or (quantity and not sensor.expects_values(quantity)):
                 continue
@@ -76,8 +76,8 @@ def _entities(compiled: Compiled) -> list[Entity]:
             if quantity and quantity.standard_name == "relative_humidity":
                 device_class = "humidity"
             title = f"{sensor.name} {quantity.label if quantity else name.replace('_', ' ')}"
-            # Home Assistant would average a direction like any other number.
-            state_class = "measurement" if quantity and unit != "°" else ""
+            # Home Assistant would average a direction or an amount like any other number.
+            state_class = "measurement" if quantity and unit != "°" and not quantity.is_total else ""
             found.append(Entity(key, sensor.index, place, decimals, stale_s, title, unit, device_class, state_class))
     return found
 

@@ -25,7 +25,7 @@ def broken_rules(station: Station) -> Problems:
         yield ("station", "name"), "a name cannot hold tabs, line ends or other control characters"
     yield from _names(station)
     yield from _load_names(station)
-    yield from station.mqtt.problems(station.site.name) if station.mqtt else ()
+    yield from station.mqtt.problems() if station.mqtt else ()
     for sensor in station.kinds.values():
         yield from sensor.problems()
 
