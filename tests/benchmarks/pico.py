@@ -28,6 +28,7 @@ from metlogger_host.station.compiler import compile_station
 from metlogger_host.station.needs import heap_bytes
 from metlogger_host.traces.text import write_trace
 from tests.bench import START_S, ascii_frame, interpreter
+from tests.benchmarks.pico_profile import LIST_FUNCTIONS, Profile
 from tests.benchmarks.stations import fog_then_jump, standard_text
 
 CUT_S = 3480
@@ -96,7 +97,6 @@ def watch_until_caught_up(pico, end_s):
     while pico.time.now_us < 1e6 * end_s or seen[-1]["processing_lag_s"] not in range(10):
         pico.run_until(pico.time.now_us / 1e6 + (4 if seen[-1]["processing_lag_s"] in range(10) else 0.7))
         seen.append(status(pico))
-        print(seen[-1], file=sys.stderr, flush=True)
     return seen
 
 
@@ -108,7 +108,7 @@ def busy_ms_each_second(pico, first_s, count):
     return [1000 * (after - before) for before, after in itertools.pairwise(busy_s)]
 
 
-def main(uf2, edition="atbd", checkout=None, erase_ms=0):
+def main(uf2, edition="atbd", checkout=None, erase_ms=0, elf=None, most=30):
     text = standard_text(edition)
     compiled, events = compile_station(parse_station(text)), fog_then_jump(text, HALF_HOUR_CLOSED_S + 4 * TIMED_S)
     zero_s = CUT_S + 60 - WARM_UP_S
@@ -120,15 +120,19 @@ def main(uf2, edition="atbd", checkout=None, erase_ms=0):
         subprocess.run(command, check=True)
         later = [event for event in events if event[0] >= CUT_S + 60]
         files = {"main.py": (checkout / "firmware/main.py").read_bytes()}
+        profile = Profile(elf, folder) if elf else None
         pico = pico_with_firmware(Path(uf2), folder, compiled, later, (folder / "image").read_bytes(), **files)
         with closing(pico):
             pico.board.erase_us = 1000 * erase_ms
             pico.run_until(5)
             seen = watch_until_caught_up(pico, HALF_HOUR_CLOSED_S - zero_s)
-            seconds_ms = busy_ms_each_second(pico, pico.time.now_us // 1000000 + 3, TIMED_S)
+            first_s = pico.time.now_us // 1000000 + 3
+            seconds_ms = busy_ms_each_second(pico, first_s, TIMED_S)
             print([round(ms) for ms in seconds_ms], file=sys.stderr)
             seen.append(status(pico))
             size = heap_size(pico)
+            if profile:
+                profile.read(ask(pico, LIST_FUNCTIONS, b">>> "), compiled)
     last, used_kib = seen[-1], [(size - found["free_heap_bytes"]) / 1024 for found in seen]
     recovered_s = next(found["uptime_s"] for found in seen if found["processing_lag_s"] in range(10))
     print(f"Emulated RP2040 at 125 MHz, standard station, {edition}; no flash-cache misses; erases take {erase_ms} ms")
@@ -137,6 +141,8 @@ def main(uf2, edition="atbd", checkout=None, erase_ms=0):
     print(f"  recovery of {zero_s} s of journal: {recovered_s} s; storage errors: {last['storage_errors']}")
     print(f"  peak heap: {max(used_kib):.1f} of {size / 1024:.1f} KiB; at the end {used_kib[-1]:.1f}")
     print(f"  check's estimate: {heap_bytes(compiled) / 1024:.1f} KiB")
+    if profile:
+        profile.report(first_s, TIMED_S, most)
 
 
 if __name__ == "__main__":
@@ -145,6 +151,8 @@ if __name__ == "__main__":
     parser.add_argument("edition", nargs="?", default="atbd", choices=["atbd", "neon"])
     parser.add_argument("--checkout", help="measure the firmware of another copy of the project")
     parser.add_argument("--erase-ms", type=int, default=0, help="a Pico's flash typically takes 45")
+    parser.add_argument("--profile", dest="elf", metavar="ELF", help="time each function; needs the image's ELF file")
+    parser.add_argument("--most", type=int, default=30, help="how many functions the profile lists")
     try:
         main(**vars(parser.parse_args()))
     except MetloggerError as error:

@@ -38,6 +38,8 @@ class Linker:
     ) -> None:
         self._sources, self._with_native, self._without = sources, with_native, without
         self._resident = [] if "resident" in without else [f"{PACKAGE}.{name}" for name in sorted(resident)]
+        # After `link`: for each of the core's functions and methods, from its linked name to that in the source.
+        self.source_names: dict[str, str] = {}
 
     def link(self) -> dict[str, str]:
         """The source of each bundle."""
@@ -48,6 +50,7 @@ class Linker:
         fold, prune, move = (rewrite not in without for rewrite in ("constants", "unused", "set_up"))
         bundles = Bundles(program, self._resident, fold, prune, move)
         names = Names(program, bundles, fixed, without)
+        self.source_names = names.of_functions([line for at, line in bundles.lines if bundles.of_module[at] == CORE])
         if "loops" not in without:
             unroll_comprehensions(program, [line for _, line in bundles.lines])
         linked = write_bundles(program, bundles, names)

@@ -72,6 +72,18 @@ class Names:
     def variable(self, variable: Variable) -> str:
         return self._spellings[variable]
 
+    def of_functions(self, lines: Iterable[ast.stmt]) -> dict[str, str]:
+        """From `function` or `Class.method` as it is linked, to the same as it is in the source."""
+        found = {}
+        for line in lines:
+            if isinstance(line, ast.FunctionDef | ast.ClassDef):
+                spelling = self.variable(self._program.variables[line])
+                found[spelling] = line.name
+                for method in line.body if isinstance(line, ast.ClassDef) else ():
+                    if isinstance(method, ast.FunctionDef):
+                        found[f"{spelling}.{self.attribute(method.name)}"] = f"{line.name}.{method.name}"
+        return found
+
     def takes_keywords(self, function: ast.FunctionDef) -> bool:
         """Whether any call in the program could pass it one."""
         given = function.args
