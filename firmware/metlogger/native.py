@@ -1,4 +1,4 @@
-"""Machine-code twins of the hot loops. Importing this fails where there is no emitter for them."""
+"""The hot loops, as machine code. Importing this fails where there is no emitter for them."""
 
 import micropython
 
@@ -63,16 +63,121 @@ def sort(keys: ptr32, length: int):  # type: ignore[no-untyped-def]  # noqa: ANN
 
 
 @micropython.viper
-def unpack_slots(offsets: ptr16, tags: ptr8, start: int, end: int, low: int, out: ptr32, at: int):  # type: ignore[no-untyped-def]  # noqa: ANN201
-    """`metlogger.quality.series.plain_unpack`."""
-    while start < end:
-        offset = tags[start] >> 5 << 16 | offsets[start]
-        if offset == 0x7FFFF:
-            out[at] = -0x1000000
+def select(keys: ptr32, low: int, high: int, rank: int):  # type: ignore[no-untyped-def]  # noqa: ANN201
+    """Of the values from `low` to `high` inclusive, put the one of this rank in place, and the lesser before it."""
+    chance = 1
+    while low < high:
+        # The middle value would be the worst of pivots for a window that holds the day's maximum.
+        chance = chance * 1101 + 12345 & 0x7FFF
+        pivot = keys[low + ((high - low >> 1) * (chance >> 7) >> 7)]
+        first = low
+        last = high
+        while low <= high:
+            # This bit of a difference is its sign, whether or not the machine extends that of a value.
+            while keys[low] - pivot & 0x2000000:
+                low += 1
+            while pivot - keys[high] & 0x2000000:
+                high -= 1
+            if low <= high:
+                key = keys[low]
+                keys[low] = keys[high]
+                keys[high] = key
+                low += 1
+                high -= 1
+        if rank <= high:
+            low = first
+        elif rank >= low:
+            high = last
         else:
-            out[at] = low + offset
-        start += 1
+            break
+
+
+@micropython.viper
+def pack_minute(values: ptr32, count: int, record: ptr8) -> int:
+    """Write a record of `metlogger.quality.packed_ring`, and return its length."""
+    width = 1
+    least = 26 * count
+    tried = 1
+    while tried * count < least and tried < 25:
+        bits = tried * count
+        most = (1 << tried) - 2
+        for index in range(1, count):
+            if values[index] - values[index - 1] + (most >> 1) & 0x3FFFFFF > most:
+                bits += 25
+        if bits < least:
+            least = bits
+            width = tried
+        tried += 1
+    record[1] = width
+    escape = (1 << width) - 1
+    at = 2
+    bits = 0
+    held = 0
+    for index in range(count):
+        code = escape
+        if index:
+            code = values[index] - values[index - 1] + (escape >> 1) & 0x3FFFFFF
+        size = width
+        while size:
+            is_escape = code >= escape and size == width
+            held |= (escape if is_escape else code) << bits
+            bits += size
+            while bits >= 8:
+                record[at] = held
+                held = held >> 8 & 0xFFFFFF
+                bits -= 8
+                at += 1
+            size = 25 if is_escape else 0
+            code = values[index] + 0x1000000 & 0x1FFFFFF
+    record[at] = held
+    if bits:
         at += 1
+    record[0] = at
+    return at
+
+
+@micropython.viper
+def unpack_minutes(pieces, start: int, per_minute: int, skip: int, out: ptr32, index: int, end: int):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
+    """From the record at `start` on, pass over `skip` values, and put the next in `out` from `index` to `end`."""
+    while index < end:
+        at = start
+        data = ptr8(pieces[at >> 8])
+        start += data[at & 255]
+        if skip >= per_minute:
+            skip -= per_minute
+            continue
+        left = per_minute
+        width = size = 8
+        escape = -1
+        bits = held = value = 0
+        while left and index < end:
+            while bits < size:
+                at += 1
+                if not at & 255:
+                    data = ptr8(pieces[at >> 8])
+                held |= data[at & 255] << bits
+                bits += 8
+            code = held & (1 << size) - 1
+            bits -= size
+            held = held >> size & (1 << bits) - 1
+            if escape < 0:
+                width = size = code
+                escape = (1 << width) - 1
+                continue
+            if size == 25:
+                value = code - 0x1000000
+                size = width
+            elif code == escape:
+                size = 25
+                continue
+            else:
+                value += code - (escape >> 1)
+            left -= 1
+            if skip:
+                skip -= 1
+            else:
+                out[index] = value
+                index += 1
 
 
 @micropython.viper

@@ -426,7 +426,7 @@ from array import array
 from metlogger import native
 from metlogger.storage.sdcard import plain_crc16
 from metlogger.quality.sorted_window import replace, sort
-from metlogger.quality.series import plain_unpack
+from metlogger.quality import packed_ring, plain_ring
 
 state = 1
 def below(limit):
@@ -452,12 +452,28 @@ for length, spread in ((1, 5), (2, 3), (5, 3), (21, 6), (64, 1 << 25), (1801, 40
     native.sort(fast, length)
     sort(plain, length)
     assert fast == plain, length
-offsets = array("H", [below(65536) if below(3) else 65535 for _ in range(200)])
-tags, fast, plain = bytearray(below(256) for _ in range(200)), array("i", range(200)), array("i", range(200))
-for low in (-16777215, -5, 9000000):
-    native.unpack_slots(offsets, tags, 3, 190, low, fast, 7)
-    plain_unpack(offsets, tags, 3, 190, low, plain, 7)
-    assert fast == plain and min(fast) == -(1 << 24)
+    values = sorted(fast[:-1])
+    for rank in (0, length // 3, length - 1):
+        for order in (values, values[::2] + values[1::2][::-1], [values[at * 7919 % length] for at in range(length)]):
+            fast = array("i", [key - (1 << 24) for key in order] + [-7])
+            native.select(fast, 0, length - 1, rank)
+            assert [value + (1 << 24) for value in sorted(fast[:rank]) + sorted(fast[rank:-1])] == values
+            assert fast[rank] + (1 << 24) == values[rank] and fast[-1] == -7
+for per_minute, minutes in ((1, 1), (1, 300), (6, 5), (60, 1), (60, 9)):
+    rings, held, value = [kind.Ring(per_minute, minutes) for kind in (packed_ring, plain_ring)], [], 0
+    for turn in range(400):
+        step, odds, minute = 1 << below(27), 1 << below(8), array("i")
+        for _ in range(per_minute):
+            value = max(-16777215, min(16777215, value + below(step) - step // 2))
+            minute.append(value if below(odds) else (-(1 << 24), 16777215, -16777215)[below(3)])
+        held = (held + list(minute))[-per_minute * minutes :]
+        back = 1 + below(len(held))
+        count = below(back + 1)
+        for ring in rings:
+            ring.append(minute)
+            out = array("i", [-7] * (count + 3))
+            ring.read(back, out, 2, 2 + count)
+            assert list(out) == [-7, -7] + held[-back:][:count] + [-7], (per_minute, turn)
 for length in (0, 1, 2, 16, 511, 512):
     data = bytearray(below(256) for _ in range(512))
     assert native.crc16(data, length) == native.crc16(memoryview(data), length) == plain_crc16(data, length)

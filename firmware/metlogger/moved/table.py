@@ -43,6 +43,8 @@ NAMES = {
     "drivers.base": {"NEXT_SCAN": "sampling.task"},
     "drivers.line": dict.fromkeys(("GOOD", "UNREADABLE", "BAD_CHECKSUM"), "buses.replies"),
     "drivers.vaisala": {"Vaisala": "moved.vaisala"},
+    "native": {"unpack_slots": "moved.slots:plain_unpack"},
+    "quality.series": dict.fromkeys(("plain_unpack", "unpack_slots"), "moved.slots:plain_unpack"),
     "products.prt_curve": {"PrtCurve": "sensors.prt.curve:PlatinumCurve"},
     "station": {"Station": "moved.station", "WATCHDOG_MS": "supervisor"},
     "service.modbus": dict.fromkeys(

@@ -1,9 +1,7 @@
-"""A ring of the slots that are not final yet, in two or three bytes each.
+"""The slots that are not final yet: a ring of their values, and a tag byte for each.
 
-A value is kept as 19 bits above its minute's minimum. The rare minute that spans more is kept whole besides.
-A slot's tag byte has the top three of those bits, three marks for the product, and the spike verdict. In most
-minutes all tags are alike, and such minutes share one immutable copy.
-The ring is made of pieces of under a kilobyte, which a heap can still supply after months of use.
+A tag has three marks for the product, and the spike verdict. In most minutes all tags are alike, and such minutes
+share one immutable copy.
 
 A slot longer than a minute stays open until it is read, and belongs to the minute in which it was.
 One that is never read belongs to its first.
@@ -11,16 +9,21 @@ One that is never read belongs to its first.
 
 from array import array
 
-from metlogger.compat import allocation_code, const
+from metlogger.compat import allocation_code
 from metlogger.readings import MISSING
 from metlogger.timebase import MINUTE_S, slot_from
+
+try:
+    from metlogger.native import pack_minute  # noqa: F401
+except (ImportError, SyntaxError, ValueError):
+    from metlogger.quality.plain_ring import Ring
+else:
+    from metlogger.quality.packed_ring import Ring  # type: ignore[assignment]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_NO_OFFSET = const(0x7FFFF)
-_SLOTS_A_PIECE = const(480)
 # By length and value.
 _UNIFORM_TAGS: dict[int, bytes] = {}
 
@@ -33,25 +36,10 @@ def filled(length: int, value: int) -> "array[int]":
     return items
 
 
-def plain_unpack(
-    offsets: "array[int] | memoryview",
-    tags: "bytes | bytearray",
-    start: int,
-    end: int,
-    low: int,
-    out: "array[int]",
-    at: int,
-) -> None:
-    missing, shift = MISSING, at - start
-    for index in range(start, end):
-        offset = tags[index] >> 5 << 16 | offsets[index]
-        out[index + shift] = missing if offset == _NO_OFFSET else low + offset
-
-
-try:
-    from metlogger.native import unpack_slots
-except (ImportError, SyntaxError, ValueError):
-    unpack_slots = plain_unpack
+# The minute that `value_at` last looked into. Its series is known by a small list of that series, so as not to keep
+# a whole ring alive; then comes its first slot.
+_SEEN = filled(60, 0)
+_SEEN_FROM: "list[Any]" = [None, 0]
 
 
 def _shared(tags: "bytes | bytearray") -> "bytes | None":
@@ -69,18 +57,14 @@ class Series:
         # Whole minutes, so that a minute's slots never straddle the end of the ring.
         minutes = slot_from(slot_from(span_s, period_s), per_minute)
         self.capacity = minutes * per_minute
-        piece = self._piece = _SLOTS_A_PIECE - _SLOTS_A_PIECE % per_minute
-        starts = range(0, self.capacity, piece)
-        self._offsets = [array("H", range(min(piece, self.capacity - start))) for start in starts]
+        self._ring = Ring(per_minute, minutes)
         self._open_tags = bytearray(per_minute)
         self._tags: list[Any] = [_shared(self._open_tags)] * minutes
         # The minutes whose tags were changed since the last close, and so may have become alike.
         self._changed: list[int] = []
-        self._minima = filled(minutes, 0)
         # For long slots: which of its minutes each belongs to.
         self._read_in = bytearray(minutes) if period_s > MINUTE_S else None
         self._put_s = origin_s - 1
-        self._wide: dict[int, array[int]] = {}
         self.origin = self.head = slot_from(origin_s, period_s)
         self._open = filled(per_minute, MISSING)
         # The minute that was closed or loaded last.
@@ -141,65 +125,32 @@ class Series:
             late_s = start_s % self.period_s if self._put_s >= start_s else 0
             self._read_in[self.first % self.capacity] = late_s // MINUTE_S
         self._open, self.values = self.values, self._open
-        start = self.first % self.capacity
-        self._pack(start)
+        self._ring.append(self.values)
         for minute in self._changed:
             self._tags[minute] = _shared(self._tags[minute]) or self._tags[minute]
         self._changed.clear()
-        self._tags[start // self._per_minute] = _shared(self._open_tags) or bytearray(self._open_tags)
-
-    def _pack(self, start: int) -> None:
-        values, tags, missing = self.values, self._open_tags, MISSING
-        minute, low, high = start // self._per_minute, min(values), max(values)
-        offsets, start = self._offsets[start // self._piece], start % self._piece
-        is_whole = low != missing
-        if not is_whole:
-            low = -missing
-            for value in values:
-                if missing < value < low:
-                    low = value
-        self._minima[minute] = low
-        self._wide.pop(minute, None)
-        if high - low >= _NO_OFFSET:
-            self._wide[minute] = values[:]
-        elif is_whole and high - low <= 0xFFFF:
-            for value in values:
-                offsets[start] = value - low
-                start += 1
-        else:
-            for index in range(self.count):
-                offset = _NO_OFFSET if values[index] == missing else values[index] - low
-                offsets[start + index] = offset & 0xFFFF
-                tags[index] |= offset >> 16 << 5
+        minute = self.first % self.capacity // self._per_minute
+        self._tags[minute] = _shared(self._open_tags) or bytearray(self._open_tags)
 
     def read(self, slot: int, count: int, out: "array[int]") -> None:
         """Unpack `count` slots into `out`. Those outside the series are missing."""
-        per_minute, done = self._per_minute, 0
-        while done < count:
-            start = slot % self.capacity
-            minute, within = start // per_minute, start % per_minute
-            part = min(count - done, per_minute - within)
-            if not self.origin <= slot < self.head:
-                for index in range(done, done + part):
-                    out[index] = MISSING
-            elif minute in self._wide:
-                out[done : done + part] = self._wide[minute][within : within + part]
-            else:
-                offsets = memoryview(self._offsets[start // self._piece])[start % self._piece - within :]
-                unpack_slots(offsets, self._tags[minute], within, within + part, self._minima[minute], out, done)
-            slot += part
-            done += part
+        start = min(count, max(0, self.origin - slot, self.head - self.capacity - slot))
+        end = max(start, min(count, self.head - slot))
+        self._ring.read(self.head - slot - start, out, start, end)
+        if end - start < count:
+            for index in range(start):
+                out[index] = MISSING
+            for index in range(end, count):
+                out[index] = MISSING
 
     def value_at(self, slot: int) -> int:
         if not self.origin <= slot < self.head:
             return MISSING
-        index = slot % self.capacity
-        minute = index // self._per_minute
-        if minute in self._wide:
-            return self._wide[minute][index % self._per_minute]
-        offset = self._tags[minute][index % self._per_minute] >> 5 << 16
-        offset |= self._offsets[index // self._piece][index % self._piece]
-        return MISSING if offset == _NO_OFFSET else self._minima[minute] + offset
+        within = slot % self._per_minute
+        if _SEEN_FROM[0] is not self._changed or _SEEN_FROM[1] != slot - within:
+            self.read(slot - within, self._per_minute, _SEEN)
+            _SEEN_FROM[0], _SEEN_FROM[1] = self._changed, slot - within
+        return _SEEN[within]
 
     def load(self, start_s: int) -> None:
         """Unpack one minute into `values`."""

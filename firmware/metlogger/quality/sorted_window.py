@@ -18,20 +18,34 @@ except ImportError:
         return low
 
 
+# MicroPython's arrays cannot.
+_CAN_INSERT = hasattr(array("i"), "insert")
+
+
 def sort(keys: "array[int]", length: int) -> None:
     """Turn values into keys, in order."""
     keys[:length] = array("i", sorted(value - MISSING for value in keys[:length]))
 
 
+def select(keys: "array[int]", low: int, high: int, rank: int) -> None:
+    keys[low : high + 1] = array("i", sorted(keys[low : high + 1]))
+
+
 def replace(keys: "array[int]", length: int, old: int, new: int) -> None:
-    """Only keys strictly between the two move, so ties cost nothing."""
+    if _CAN_INSERT:
+        del keys[bisect_left(keys, old, 0, length)]
+        keys.insert(bisect_left(keys, new, 0, length - 1), new)
+        return
+    # Only keys strictly between the two move, so ties cost nothing.
     view = memoryview(keys)
     if new > old:
         hole = bisect_left(keys, old + 1, 0, length) - 1
         place = bisect_left(keys, new, hole, length) - 1
         view[hole:place] = view[hole + 1 : place + 1]
-    else:
+    elif new < old:
         hole = bisect_left(keys, old, 0, length)
         place = bisect_left(keys, new + 1, 0, hole)
         view[place + 1 : hole + 1] = view[place:hole]
+    else:
+        return
     keys[place] = new

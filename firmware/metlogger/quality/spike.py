@@ -10,11 +10,11 @@ from metlogger.readings import MISSING
 
 # Machine code sorts a window in milliseconds, so there the channels take turns with one and save its heap.
 try:
-    from metlogger.native import replace, sort
+    from metlogger.native import replace, select, sort
 
     SHARES_WINDOWS = True
 except (ImportError, SyntaxError, ValueError):
-    from metlogger.quality.sorted_window import replace, sort
+    from metlogger.quality.sorted_window import replace, select, sort
 
     SHARES_WINDOWS = False
 
@@ -80,17 +80,67 @@ class Spike(Test):
         self._next: int | None = None
 
     def advance(self, series: "Series", end: int) -> None:
+        values, first, window = series.values, series.first, self.window
+        flat = min(values) == self._level == max(values)
+        if flat and self._count >= self._least_values:
+            self._outliers = 0
+        else:
+            series.read(first - window, end - first, _LEAVING)
+            series.read(first - (window >> 1), end - first, _CENTRES)
+            is_sorted = flat or self._sorted.user is self
+            if not is_sorted:
+                self._sorted.user = None
+                series.read(first - window, window, self._keys)
+            if flat or not self._pass_all(values, end - first, is_sorted):
+                if not is_sorted:
+                    self._sorted.user = self
+                    sort(self._keys, window)
+                self._judge_each(series, end, flat)
+        self._next = end - (window >> 1)
+
+    def _pass_all(self, values: "array[int]", slots: int, is_sorted: bool) -> bool:
+        """Most minutes pass as a whole, since a few new values can move a rank by no more than their number."""
+        keys, window, count, missing = self._keys, self.window, self._count, MISSING
+        gained = lost = 0
+        lowest, highest = -missing, missing
+        for index in range(slots):
+            gained += _LEAVING[index] == missing
+            lost += values[index] == missing
+            centre = _CENTRES[index]
+            if centre > highest:
+                highest = centre
+            if missing < centre < lowest:
+                lowest = centre
+        margin = slots + 2
+        if count - lost < self._least_values or count >> 2 <= 2 * margin:
+            return False
+        middle = window - count + (count >> 1)
+        # In the order in which each splits what the last left: the median's bounds, and the quartiles' inner ones.
+        below, above = middle - margin, middle + margin
+        lower, upper = below - (count >> 2) + 2 * margin, above + (count >> 2) - 2 * margin
+        if not is_sorted:
+            select(keys, 0, window - 1, below)
+            select(keys, below + 1, window - 1, above)
+            select(keys, 0, below - 1, lower)
+            select(keys, above + 1, window - 1, upper)
+        least_mad = min(keys[below] - keys[lower], keys[upper] - keys[above])
+        zero = missing if is_sorted else 0
+        distance = max(highest - zero - keys[below], keys[above] + zero - lowest)
+        if not least_mad or distance > self._sure_pass * least_mad:
+            return False
+        if SHARES_WINDOWS or not is_sorted:
+            self._sorted.user = None
+        else:
+            for index in range(slots):
+                replace(keys, window, _LEAVING[index] - missing, values[index] - missing)
+        self._count, self._outliers, self._level = count + gained - lost, 0, None
+        return True
+
+    def _judge_each(self, series: "Series", end: int, flat: bool) -> None:
         values, first = series.values, series.first
         keys, window, count, missing = self._keys, self.window, self._count, MISSING
         half, least_values, sure_pass = window >> 1, self._least_values, self._sure_pass
         leaving, centres = _LEAVING, _CENTRES
-        flat = min(values) == self._level == max(values)
-        if not flat and self._sorted.user is not self:
-            self._sorted.user = self
-            series.read(first - window, window, keys)
-            sort(keys, window)
-        series.read(first - window, end - first, leaving)
-        series.read(first - half, end - first, centres)
         for index in range(end - first):
             new = values[index] - missing
             old = leaving[index] - missing
@@ -116,7 +166,6 @@ class Spike(Test):
         if not flat:
             self._level = keys[0] + missing if keys[0] == keys[window - 1] else None
         self._count = count
-        self._next = end - half
 
     def _is_outlier(self, count: int, median2: int, distance2: int) -> bool:
         low = self.window - count
