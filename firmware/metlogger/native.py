@@ -181,6 +181,82 @@ def unpack_minutes(pieces, start: int, per_minute: int, skip: int, out: ptr32, i
 
 
 @micropython.viper
+def read_shaped(data: ptr8, start: int, shape: ptr8, length: int, numbers) -> bool:  # type: ignore[no-untyped-def]  # noqa: ANN001
+    """Read a line into `numbers`, if it has this shape. `metlogger.sensors.vaisala.form` makes shapes."""
+    total = summed = value = 0
+    for index in range(length):
+        byte = data[start + index]
+        code = shape[index]
+        total += byte
+        if code < 0x80:
+            if byte != code:
+                return False
+            summed = total
+            continue
+        digit = byte - 48
+        if code & 0x40 and byte > 64:
+            digit = (byte | 32) - 87
+            if digit < 10 or digit > 15:
+                return False
+        elif digit < 0 or digit > 9:
+            return False
+        value = value * (16 if code & 0x40 else 10) + digit
+        if code & 0x20:
+            if not code & 0x40:
+                numbers[code & 7] = 0 - value if code & 0x10 else value
+            elif value != summed & (1 << 4 * (code & 7)) - 1:
+                return False
+            value = 0
+    return True
+
+
+@micropython.viper
+def pack_second(fields: ptr32, previous: ptr32, count: int, buffer: ptr8, length: int) -> int:
+    """`metlogger.storage.second_codec.pack_second`."""
+    mask_at = 0
+    for index in range(count):
+        if not index & 7:
+            mask_at = length
+            buffer[length] = 0
+            length += 1
+        change = fields[index] - previous[index]
+        if change:
+            previous[index] = fields[index]
+            buffer[mask_at] |= 1 << (index & 7)
+            token = change << 1 ^ 0 - (change >> 31 & 1)
+            while token:
+                rest = token >> 7 & 0x1FFFFFF
+                buffer[length] = token & 127 | (128 if rest else 0)
+                length += 1
+                token = rest
+    return length
+
+
+@micropython.viper
+def unpack_second(payload: ptr8, at: int, fields: ptr32, count: int) -> int:
+    """`metlogger.storage.second_codec.unpack_second`."""
+    mask = 0
+    for index in range(count):
+        if not index & 7:
+            mask = payload[at]
+            at += 1
+        if mask & 1:
+            byte = payload[at]
+            sign = 0 - (byte & 1)
+            size = byte >> 1 & 63
+            shift = 6
+            while byte > 127:
+                at += 1
+                byte = payload[at]
+                size |= (byte & 127) << shift
+                shift += 7
+            at += 1
+            fields[index] += size ^ sign
+        mask >>= 1
+    return at
+
+
+@micropython.viper
 def crc16(data: ptr8, length: int) -> int:
     """`metlogger.storage.sdcard.plain_crc16`."""
     crc = 0

@@ -135,6 +135,7 @@ class Replayer:
 
     @allocation_code
     def _begin_series(self, first_s: int, station_number: int, position: "Position", width: int) -> "Iterator[None]":
+        yield  # loading this code was a step's worth
         sensors = self._load_sensors(station_number)
         if sensors is None:
             self._unusable_station = station_number

@@ -3,8 +3,11 @@
 import pytest
 
 from metlogger_host.bench.feed import WARM_UP_S
+from metlogger_host.board.image import compile_modules, resident_modules
 from metlogger_host.bundled import MAIN_PY
 from metlogger_host.errors import DeviceError
+from metlogger_host.station import parse_station
+from metlogger_host.station.compiler import compile_station
 from tests import bench
 from tests.benchmarks.stations import JUMP_S, fog_then_jump, standard_text, weather
 
@@ -28,7 +31,7 @@ def test_an_ordinary_scan_allocates_next_to_nothing(tmp_path):
     ordinary = [
         size for second, size in allocated.items() if second % 8 and second % 10 and second % 30 not in (15, 16)
     ]
-    assert len(ordinary) > 30 and 0 < max(ordinary) <= 64
+    assert len(ordinary) > 30 and max(ordinary) <= 64 < max(allocated.values())
 
 
 def capped(folder, cap_kib, duration_s):
@@ -59,3 +62,10 @@ def test_set_up_code_is_unloaded_and_stays_so(tmp_path):
     installed = {"main.py": spy.encode() + MAIN_PY.read_bytes()}
     result = bench.run(tmp_path, text, weather(text, 1920), linked=True, installed=installed)
     assert "'metlogger'" in result.observed["console"] and "_code_" not in result.observed["console"]
+
+
+def test_what_the_standard_station_uses_joins_the_core():
+    """A top-level line that touches another module's state quietly keeps a module out, at about 1 KiB each."""
+    resident = resident_modules(compile_station(parse_station(standard_text("atbd"))).settings)
+    apart = {f"metlogger/{name.replace('.', '_')}.mpy" for name in resident} & compile_modules(resident, "x64").keys()
+    assert len(resident) > 10 and not apart

@@ -424,6 +424,7 @@ import sys
 sys.path.insert(0, sys.argv[1])
 from array import array
 from metlogger import native
+from metlogger.storage import second_codec
 from metlogger.storage.sdcard import plain_crc16
 from metlogger.quality.sorted_window import replace, sort
 from metlogger.quality import packed_ring, plain_ring
@@ -474,6 +475,16 @@ for per_minute, minutes in ((1, 1), (1, 300), (6, 5), (60, 1), (60, 9)):
             out = array("i", [-7] * (count + 3))
             ring.read(back, out, 2, 2 + count)
             assert list(out) == [-7, -7] + held[-back:][:count] + [-7], (per_minute, turn)
+for count in (1, 8, 9, 30):
+    held = [[array("i", [0] * count), bytearray(6 * count), array("i", [0] * count)] for _ in range(2)]
+    fields = array("i", [0] * count)
+    for _ in range(100):
+        for index in range(count):
+            fields[index] = below(1 << below(31)) * (1 - 2 * below(2)) if below(2) else fields[index]
+        for codec, (previous, buffer, read) in zip((native, second_codec), held):
+            length = codec.pack_second(fields, previous, count, buffer, 0)
+            assert codec.unpack_second(buffer, 0, read, count) == length and read == fields
+        assert held[0] == held[1]
 for length in (0, 1, 2, 16, 511, 512):
     data = bytearray(below(256) for _ in range(512))
     assert native.crc16(data, length) == native.crc16(memoryview(data), length) == plain_crc16(data, length)

@@ -12,6 +12,8 @@ from metlogger.readings import MISSING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from metlogger.quality.series import Series
 
 
@@ -49,6 +51,22 @@ class _Minima:
         return start
 
 
+def _tail_start(values: "array[int]", start: int, end: int, change: int) -> int:
+    """Where the longest tail that spans less than `change` begins."""
+    low, high = -MISSING, MISSING
+    while end > start:
+        value = values[end - 1]
+        if value != MISSING:
+            if value < low:
+                low = value
+            if value > high:
+                high = value
+            if high - low >= change:
+                break
+        end -= 1
+    return end
+
+
 class Persistence(StretchTest):
     bit = PERSISTENCE
 
@@ -74,6 +92,11 @@ class Persistence(StretchTest):
         begin = first if self._next is None else max(first, self._next)
         start, last_value, last_slot = self._start, self._last_value, self._last_slot
         failing, within, change = self._failing, self._within, self._change
+        # Where no run can last long enough in this minute, only the one that is open at its end matters.
+        if not failing and end - (begin if start is None else start) <= within:
+            tail_start = _tail_start(values, begin - first, end - first, change) + first
+            if tail_start > begin:
+                begin, start = tail_start, None
         for slot in range(begin, end):
             value = values[slot - first]
             if value != missing:

@@ -38,7 +38,7 @@ def filled(length: int, value: int) -> "array[int]":
 
 # The minute that `value_at` last looked into. Its series is known by a small list of that series, so as not to keep
 # a whole ring alive; then comes its first slot.
-_SEEN = filled(60, 0)
+_SEEN = array("i", range(60))
 _SEEN_FROM: "list[Any]" = [None, 0]
 
 

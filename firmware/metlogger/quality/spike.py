@@ -74,14 +74,19 @@ class Spike(Test):
         if SHARES_WINDOWS and not roomy:
             _SHARED_WINDOWS.append(self._sorted)
         self._keys = self._sorted.keys
-        # The value of every slot of the window, if they are all alike.
-        self._level: int | None = MISSING
+        # The last slots, so many of them at least, all hold this value.
+        self._level, self._level_slots = MISSING, window
         self._count = self._outliers = 0
         self._next: int | None = None
 
     def advance(self, series: "Series", end: int) -> None:
         values, first, window = series.values, series.first, self.window
-        flat = min(values) == self._level == max(values)
+        low = min(values)
+        if low != self._level or low != max(values):
+            self._level, self._level_slots = low, 0
+        flat = self._level_slots >= window
+        if not flat and low == max(values):
+            self._level_slots += end - first
         if flat and self._count >= self._least_values:
             self._outliers = 0
         else:
@@ -102,15 +107,15 @@ class Spike(Test):
         """Most minutes pass as a whole, since a few new values can move a rank by no more than their number."""
         keys, window, count, missing = self._keys, self.window, self._count, MISSING
         gained = lost = 0
-        lowest, highest = -missing, missing
-        for index in range(slots):
-            gained += _LEAVING[index] == missing
-            lost += values[index] == missing
-            centre = _CENTRES[index]
-            if centre > highest:
-                highest = centre
-            if missing < centre < lowest:
-                lowest = centre
+        centres = memoryview(_CENTRES)[:slots]
+        lowest, highest = min(centres), max(centres)
+        if min(lowest, min(values), min(memoryview(_LEAVING)[:slots])) == missing:
+            lowest = -missing
+            for index in range(slots):
+                gained += _LEAVING[index] == missing
+                lost += values[index] == missing
+                if missing < centres[index] < lowest:
+                    lowest = centres[index]
         margin = slots + 2
         if count - lost < self._least_values or count >> 2 <= 2 * margin:
             return False
@@ -126,14 +131,14 @@ class Spike(Test):
         least_mad = min(keys[below] - keys[lower], keys[upper] - keys[above])
         zero = missing if is_sorted else 0
         distance = max(highest - zero - keys[below], keys[above] + zero - lowest)
-        if not least_mad or distance > self._sure_pass * least_mad:
+        if distance > self._sure_pass * least_mad:
             return False
         if SHARES_WINDOWS or not is_sorted:
             self._sorted.user = None
         else:
             for index in range(slots):
                 replace(keys, window, _LEAVING[index] - missing, values[index] - missing)
-        self._count, self._outliers, self._level = count + gained - lost, 0, None
+        self._count, self._outliers = count + gained - lost, 0
         return True
 
     def _judge_each(self, series: "Series", end: int, flat: bool) -> None:
@@ -163,8 +168,6 @@ class Spike(Test):
                     self._add_outlier(series, first + index - half)
                     continue
             self._outliers = 0
-        if not flat:
-            self._level = keys[0] + missing if keys[0] == keys[window - 1] else None
         self._count = count
 
     def _is_outlier(self, count: int, median2: int, distance2: int) -> bool:

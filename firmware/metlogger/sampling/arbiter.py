@@ -39,7 +39,7 @@ class Arbiter:
         """Whether a job may take a step, which can last tens of milliseconds."""
         if not self.running:
             return True
-        return not (self.transmitting or (self._clock.is_checking() and self._second.phase_ms() > _CLOCK_CHECK_FROM_MS))
+        return not (self.transmitting or (self._clock.checking and self._second.phase_ms() > _CLOCK_CHECK_FROM_MS))
 
     def holding_back(self, steps: "Iterator[int]") -> "Iterator[int]":
         self.transmitting += 1
@@ -54,7 +54,7 @@ class Arbiter:
             return True
         second = self._second
         in_time = second.phase_ms() < _LAST_STALL_MS or self.quiet_wanted_s > _LONGEST_WAIT_FOR_QUIET_S
-        quiet = in_time and not self.replies_due and second.time_s % 60 != 59 and not self._clock.is_checking()
+        quiet = in_time and not self.replies_due and second.time_s % 60 != 59 and not self._clock.checking
         self.quiet_wanted_s = 0 if quiet else self.quiet_wanted_s or 1
         return quiet
 

@@ -35,6 +35,8 @@ class Clock:
         # When the ticks were last tied to a clock that was trusted.
         self._tied_s: int | None = None
         self._wanted: tuple[int, Ticks] | None = None
+        # Whether this second's end is wanted for a look at the DS3231, or to set it.
+        self.checking = False
 
     @set_up_code
     def start(self, last_s: "int | None", last_state: int, earliest_s: int, was_set: bool) -> None:
@@ -48,6 +50,7 @@ class Clock:
         else:
             self.time_s = self._tied_s = self._edge_s
         self._started_s = self.time_s
+        self.checking = self.is_checking()
         self._events.start(self._now_s)
         if last_s is None and not was_set:
             last_s = earliest_s - _INSTALL_SLACK_S
@@ -65,11 +68,13 @@ class Clock:
         self.second_ticks = ticks_add(self.second_ticks, passed * 1000)
         self.time_s += passed + self._step_s
         self._step_s = 0
+        self.checking = self.is_checking()
         return passed - 1
 
     def set(self, time_s: int, millisecond: int) -> None:
         """The time right now. The DS3231 is written as the next second of that time begins."""
         self._wanted = time_s + 2, ticks_add(ticks_ms(), 2000 - millisecond)
+        self.checking = True
 
     def is_checking(self) -> bool:
         return self.time_s % _CHECK_EVERY_S == _CHECK_EVERY_S // 2 or self._wanted is not None
@@ -83,11 +88,12 @@ class Clock:
                 yield ticks_diff(at_ticks, ticks_ms())
                 if ticks_diff(ticks_ms(), at_ticks) < 50:
                     self._wanted = None
+                    self.checking = self.is_checking()
                     self._rtc.write(time_s)
                     self._jumped = False
                     self._events.add("clock_set", -1, "by %d s" % self._follow(time_s, at_ticks))
                     self._set_state(0)
-            elif self.is_checking():
+            elif self.checking:
                 yield max(0, _LOOK_FROM_MS - ticks_diff(ticks_ms(), self.second_ticks))
                 yield from self._search()
                 if not self._fault and self._sharp:

@@ -63,25 +63,31 @@ class Scan:
     def pump(self) -> None:
         """Do whatever is due. Afterwards `due_ticks` says when to call again."""
         now = ticks_ms()
-        if not self.arbiter.running or ticks_diff(now, self.due_ticks) < 0:
+        if ticks_diff(now, self.due_ticks) < 0 or not self.arbiter.running:
             return
-        clock = self.clock
-        if ticks_diff(now, clock.second_ticks) >= 1000:
+        if ticks_diff(now, self.clock.second_ticks) >= 1000:
             self._end_second(now)
-            self.skipped_scans += clock.next_second(now)
+            self.skipped_scans += self.clock.next_second(now)
             self._begin_second(now)
-        due_ticks = ticks_add(now, 1000)
+        # With one more local, MicroPython would put this call's frame on the heap.
+        wait_ms = 1000
         for task in self._tasks:
-            if not task.awaits_scan and ticks_diff(now, task.due_ticks) >= 0:
-                self._step(task)
-            if not task.awaits_scan and ticks_diff(task.due_ticks, due_ticks) < 0:
-                due_ticks = task.due_ticks
-        next_second_ticks = ticks_add(clock.second_ticks, 1000)
-        self.due_ticks = due_ticks if ticks_diff(due_ticks, next_second_ticks) < 0 else next_second_ticks
+            if not task.awaits_scan:
+                if ticks_diff(now, task.due_ticks) >= 0:
+                    self._step(task)
+                    if task.awaits_scan:
+                        continue
+                if ticks_diff(task.due_ticks, now) < wait_ms:
+                    wait_ms = ticks_diff(task.due_ticks, now)
+        if ticks_diff(now, self.clock.second_ticks) + wait_ms < 1000:
+            self.due_ticks = ticks_add(now, wait_ms)
+        else:
+            self.due_ticks = ticks_add(self.clock.second_ticks, 1000)
 
     def _step(self, task: _Task) -> None:
         try:
-            task.steps = task.steps or task.start()
+            if not task.steps:
+                task.steps = task.start()
             wait_ms = next(task.steps)
         except StopIteration:
             task.steps, wait_ms = None, -1

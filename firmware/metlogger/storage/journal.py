@@ -5,6 +5,11 @@ from struct import pack, pack_into, unpack_from
 from metlogger.compat import const, set_up_code
 from metlogger.quality.series import filled
 
+try:
+    from metlogger.native import pack_second, unpack_second
+except (ImportError, SyntaxError, ValueError):
+    from metlogger.storage.second_codec import pack_second, unpack_second
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
@@ -26,33 +31,16 @@ class JournalWriter:
         self._length = self._first_s = self._count = 0
 
     def add(self, time_s: int, fields: "array[int]") -> None:
-        previous, buffer = self._previous, self._buffer
+        previous = self._previous
         if time_s != self._first_s + self._count:
             self.flush()
         if not self._count:
             self._first_s, self._length = time_s, _HEAD
             for index in range(len(previous)):
                 previous[index] = 0
-        length, mask_at = self._length, 0
-        for index in range(len(previous)):
-            if not index & 7:
-                mask_at = length
-                buffer[length] = 0
-                length += 1
-            change = fields[index] - previous[index]
-            if change:
-                previous[index] += change
-                buffer[mask_at] |= 1 << (index & 7)
-                token = 2 * change if change > 0 else -2 * change - 1
-                while token > 127:
-                    buffer[length] = token & 127 | 128
-                    length += 1
-                    token >>= 7
-                buffer[length] = token
-                length += 1
-        self._length = length
+        self._length = pack_second(fields, previous, len(previous), self._buffer, self._length)
         self._count += 1
-        if time_s % FLUSH_EVERY_S == FLUSH_EVERY_S - 1 or length + self._longest_record > len(buffer):
+        if time_s % FLUSH_EVERY_S == FLUSH_EVERY_S - 1 or self._length + self._longest_record > len(self._buffer):
             self.flush()
 
     def flush(self) -> None:
@@ -87,20 +75,7 @@ def seconds(payload: bytes, fields: "array[int]") -> "Iterator[int]":
     first_s, count, field_count = describe(payload)
     for index in range(field_count):
         fields[index] = 0
-    at, mask = _HEAD, 0
+    at = _HEAD
     for time_s in range(first_s, first_s + count):
-        for index in range(field_count):
-            if not index & 7:
-                mask = payload[at]
-                at += 1
-            if mask & 1:
-                token = shift = 0
-                while payload[at] > 127:
-                    token |= (payload[at] & 127) << shift
-                    shift += 7
-                    at += 1
-                token |= payload[at] << shift
-                at += 1
-                fields[index] += ~(token >> 1) if token & 1 else token >> 1
-            mask >>= 1
+        at = unpack_second(payload, at, fields, field_count)
         yield time_s

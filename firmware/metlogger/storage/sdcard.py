@@ -140,8 +140,8 @@ class SdCard:
             if at:
                 frame[at] = argument >> (32 - 8 * at) & 255
             crc ^= frame[at]
-            for _ in range(8):
-                crc = (crc ^ 0x89 if crc & 0x80 else crc) << 1
+            crc ^= crc >> 4 ^ crc >> 7  # CRC-7, a byte at a time
+            crc = (crc << 1 ^ crc << 4) & 0xFE
         frame[5] = crc | 1
         self._cs(0)
         # A busy card holds its output low, which would read as "no error". Some do so until their first reset.

@@ -110,8 +110,9 @@ class Store:
                 yield from self.flush(frames.EVENTS)
                 self.flush_wanted = False
             for stream in self.streams:
-                patient = stream in self.rows and stream.on_flash
-                if stream.waiting_s >= (_ROWS_TO_FLASH_EVERY_S if patient else _TO_FLASH_EVERY_S):
+                if stream.waiting_s >= _TO_FLASH_EVERY_S and (
+                    stream.waiting_s >= _ROWS_TO_FLASH_EVERY_S or not (stream.on_flash and stream in self.rows)
+                ):
                     yield from self.flush(stream.index)
                     # Back to flash as soon as it works.
                     if not stream.on_flash and (yield from self._claim(stream)):

@@ -65,6 +65,8 @@ class Bucket(Sensor):
         self._backup_lead = backup_count() if backup_count else 0
         self._closed_s = self._excess = self._minute_s = self._tips_in_minute = self._tips_since_boot = 0
         self._may_have_missed = False
+        # The count of edges at which nothing was left to decide, or -1.
+        self._edges_when_dry = -1
         trigger = pin.IRQ_FALLING | pin.IRQ_RISING
         try:
             pin.irq(self._on_edge, trigger, hard=True)
@@ -97,6 +99,16 @@ class Bucket(Sensor):
             self.second.fields[self.field + 2] = self._heater_mv()
 
     def end_second(self, end_ticks: "Ticks", elapsed_ms: int) -> None:
+        if self._edges == self._edges_when_dry and self._pin() != self._tipped_level:
+            lead = self._backup_count() - self._tips & _WRAP if self._backup_count else self._backup_lead
+            if self._edges == self._edges_when_dry:
+                self._backup_lead, self.second.fields[self.field + 1] = lead, 0
+                self._tally(0)
+                self.succeed()
+                return
+        self._count_tips(end_ticks)
+
+    def _count_tips(self, end_ticks: "Ticks") -> None:
         # A pulse that began in this minute belongs to it, so wait to see whether it is a tip.
         while (
             self.second.time_s % 60 == 59
@@ -129,6 +141,8 @@ class Bucket(Sensor):
         self.second.fields[self.field + 1] = tips + self._excess
         self._tally(tips + self._excess)
         self.succeed(self._stuck_status(closed and quiet))
+        is_open = not (closed or self._closed or self._excess or self._may_have_missed) and total == self._tips_taken
+        self._edges_when_dry = edges if is_open and edges == self._edges_when_old == self._edges_compared else -1
 
     def _tally(self, tips: int) -> None:
         minute_s = self.second.time_s - self.second.time_s % 60

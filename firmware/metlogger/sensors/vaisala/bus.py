@@ -69,6 +69,10 @@ class VaisalaBus:
                 due[index] = probes[index].is_due()
             self._polled = crowded = False
             self._chore = self._chore or self._pick_chore()
+            if not self._chore and True not in due:
+                self._chore_scan = second.scans
+                yield NEXT_SCAN
+                continue
             for turn in range(3 * count):
                 doubtful, brief = turn >= count, count <= turn < 2 * count
                 index = (turn + (0 if brief else first_doubtful if doubtful else first)) % count
@@ -106,6 +110,8 @@ class VaisalaBus:
                     self._first_doubtful = index + (not self._pausing)
                     if link.result is None or self._pausing:
                         break
+                if True not in due:
+                    break
             if self._may_do_chore(time_s):
                 while self._chore:
                     wait_ms = next(self._chore, None)
@@ -193,6 +199,11 @@ class VaisalaBus:
         return second.time_s == time_s and second.phase_ms() < last_ms and not self._link.arbiter.quiet_wanted_s
 
     def _pick_chore(self) -> "Iterator[int] | None":
+        for probe in self._probes:
+            if probe.wants_set_up or probe.wants_identity or self._link.heard_unasked:
+                break
+        else:
+            return None
         for _ in range(len(self._probes)):
             self._next_chore = (self._next_chore + 1) % len(self._probes)
             probe = self._probes[self._next_chore]

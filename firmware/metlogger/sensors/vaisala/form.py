@@ -1,8 +1,15 @@
 """Read a line laid out by a FORM string, for both Vaisala instruments."""
 
 from metlogger.buses.replies import BAD_CHECKSUM, GOOD, UNREADABLE
-from metlogger.compat import set_up_code
+from metlogger.compat import const, set_up_code
 from metlogger.sensors.vaisala.line import Line
+
+try:
+    from metlogger.native import read_shaped
+
+    _KEEPS_SHAPES = True
+except (ImportError, SyntaxError, ValueError):
+    _KEEPS_SHAPES = False
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +23,14 @@ STATUS = 4
 ADDRESS = 5
 TEXT = 6
 CHECKSUM = 7
+
+# A shape is a good line with a code in place of each digit of its numbers and checksums. The code's low bits are the
+# quantity, or the checksum's width.
+_DIGIT = const(0x80)
+_HEX_DIGIT = const(0xC0)
+_LAST = const(0x20)
+_NEGATIVE = const(0x10)
+_MOST_DIGITS = const(9)
 
 
 def checksum(data: "bytes | bytearray", start: int, end: int, digits: int) -> int:
@@ -42,16 +57,50 @@ class Form(Line):
         super().__init__()
         self._steps = [tuple(step[:4]) if step[0] else (LITERAL, step[1].encode(), 0) for step in steps]
         self._seen_exact = self._loose = self._wide_status = False
+        # Where each step ended in the last line, and that line's shape if its length is not 0.
+        self._ends, self._shape, self._shape_length = [0] * len(steps), bytearray(), 0
 
     def parse(self, data: bytearray, start: int, end: int) -> int:
         """STAT is one letter on some probes and seven characters on others. Only the whole line tells which."""
-        self._wide_status = False
+        # Most lines differ from the last only in their digits, and all else that was read of it still holds.
+        if 0 < end - start == self._shape_length and read_shaped(data, start, self._shape, end - start, self._digits):
+            return GOOD
+        self._wide_status, self._shape_length = False, 0
         result = self._read(data, start, end)
+        if _KEEPS_SHAPES and result == GOOD and not self._loose:
+            self._keep_shape(start)
         if result != GOOD and self.status:
             self._wide_status = True
             if self._read(data, start, end) == GOOD:
                 return GOOD
         return result
+
+    def _keep_shape(self, start: int) -> None:
+        """Unless a digit's value could change how the line is read, as where no separator comes before it."""
+        if len(self._shape) < self.end - start:
+            self._shape = bytearray(self.end - start)
+        shape, began = self._shape, 0
+        for at in range(self.end - start):
+            shape[at] = self.data[start + at]
+            if shape[at] >= _DIGIT:
+                return
+        for index in range(len(self._steps)):
+            step, ended = self._steps[index], self._ends[index] - start
+            if step[0] == NUMBER or step[0] == CHECKSUM:
+                code = _HEX_DIGIT if step[0] == CHECKSUM else _DIGIT
+                while shape[began] in (9, 32, 43, 45):
+                    code |= _NEGATIVE * (shape[began] == 45)
+                    began += 1
+                before = shape[began - 1] if began else 32
+                if before not in (9, 32, 43, 44, 45, 59, 61) or ended - began > _MOST_DIGITS:
+                    return
+                if step[0] == CHECKSUM and not step[1]:
+                    return
+                for at in range(began, ended):
+                    if shape[at] >= 48:
+                        shape[at] = code | step[1] | _LAST * (at == ended - 1)
+            began = ended
+        self._shape_length = self.end - start
 
     def _after_figure(self, letter_at: int) -> int:
         """Where a wide STAT ends, or -1 if that would cut another number in two."""
@@ -84,6 +133,7 @@ class Form(Line):
                 at = self._other_field(at, step, steps[index + 1] if index + 1 < len(steps) else None)
             if at < 0:
                 return UNREADABLE
+            self._ends[index] = at
         while at < end and (data[at] <= 32 or data[at] == 62):
             at += 1
         if at < end or (self._loose and self._seen_exact and not checked):

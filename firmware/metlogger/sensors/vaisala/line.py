@@ -36,7 +36,7 @@ class Line:
     def begin(self, data: bytearray, end: int) -> None:
         self.data, self.end = data, end
         self.present = self._has_unit = self._line_unit = self.error_digits = self.status = 0
-        self.address = -1
+        self.address, self._all_celsius = -1, True
 
     def skip_blanks(self, at: int) -> int:
         data, end = self.data, self.end
@@ -97,6 +97,7 @@ class Line:
         if letter in (_CELSIUS, _FAHRENHEIT, _KELVIN) and (quantity != UNUSED or letter_at > start):
             self._units[quantity] = self._line_unit = letter
             self._has_unit |= 1 << quantity
+            self._all_celsius &= letter == _CELSIUS
             return letter_at + 1
         return at if quantity == UNUSED else -1
 
@@ -131,7 +132,7 @@ class Line:
         return self.status in (72, 83, 88)
 
     def is_starred(self, quantity: int) -> bool:
-        return bool(self.present >> quantity & 1) and self._decimals[quantity] == _STARRED
+        return self._decimals[quantity] == _STARRED and bool(self.present >> quantity & 1)
 
     def pressure_step(self) -> int:
         """What the last digit of the pressure is worth, in 0.00001 kPa."""
@@ -143,7 +144,11 @@ class Line:
         decimals = self._decimals[quantity]
         if not self.present >> quantity & 1 or decimals == _STARRED:
             return MISSING
-        top, bottom = self._digits[quantity], _POWERS[decimals]
+        top = self._digits[quantity]
+        if decimals <= 3 and quantity != P and self._all_celsius:
+            top *= _POWERS[3 - decimals]
+            return top if MISSING < top < -MISSING else MISSING
+        bottom = _POWERS[decimals]
         has_unit = self._has_unit >> quantity & 1
         # One setting switches all of a probe's temperatures, so a unit printed once holds for the line.
         unit = self._units[quantity] if has_unit else self._line_unit
