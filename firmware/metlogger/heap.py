@@ -7,8 +7,9 @@ from metlogger.compat import const
 _LEFT_FREE_BYTES = const(26 * 1024)
 _MOST_FILLED_BYTES = const(64 * 1024)
 _EMPTY_LIST_BYTES = const(32)
-# A free stretch this long is taken for the open top of the heap.
-_OPEN_BYTES = const(3072)
+# A stretch this long that is mostly free is taken for the open top of the heap. The latest rows lie scattered there.
+_STRETCH_BYTES = const(3072)
+_MOSTLY_BYTES = const(2304)
 
 
 def collect() -> None:
@@ -22,11 +23,11 @@ def collect() -> None:
 
 def fill(size: int) -> None:
     """Fill the lowest free blocks with garbage, but not the open top of the heap."""
-    open_at = last = 0
+    began_at = filled = 0
     for _ in range(size // _EMPTY_LIST_BYTES):
         at = id([])
-        if at != last + _EMPTY_LIST_BYTES:
-            open_at = at + _OPEN_BYTES
-        elif at >= open_at:
+        if not 0 <= at - began_at < _STRETCH_BYTES:
+            began_at, filled = at, 0
+        filled += _EMPTY_LIST_BYTES
+        if filled > _MOSTLY_BYTES:
             return
-        last = at

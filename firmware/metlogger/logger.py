@@ -93,14 +93,16 @@ class Logger:
 
     def _tidy(self) -> bool:
         scan, replayer = self.scan, self.processor.replayer
-        if not scan.arbiter.may_collect((replayer.last_s + 1) // 60):
+        # Just before a minute closes, so that what lasts of its rows lies low and leaves the top of the heap whole.
+        if not scan.arbiter.may_collect((replayer.last_s + 1 + journal.FLUSH_EVERY_S) // 60):
             return False
         second = scan.second
         if second.time_s // 3600 != self._hour and second.scans > _FIRST_STATUS_AFTER_S:
             self._hour = second.time_s // 3600
             second.events.new_hour()
-            self._post_status()
-        scan.arbiter.collect(replayer.engine is not None)
+            self._post_status()  # which collects too, and is enough for one step
+        else:
+            scan.arbiter.collect(replayer.engine is not None)
         return True
 
     def _post_status(self) -> None:

@@ -198,7 +198,7 @@ def read_shaped(data: ptr8, start: int, shape: ptr8, length: int, numbers) -> bo
             digit = (byte | 32) - 87
             if digit < 10 or digit > 15:
                 return False
-        elif digit < 0 or digit > 9:
+        elif digit < 0 or digit > 9 or value > 200000000:
             return False
         value = value * (16 if code & 0x40 else 10) + digit
         if code & 0x20:

@@ -14,6 +14,7 @@ MORE = [
     ('2.3 RH " " 3.3 T " " 3.3 Tdf U2 "," ERR "," STAT "," CS4 #r #n', H),
     ('3.1 RH " " CS2 " " 3.1 T " " 3.1 RH " " CS4 #r #n', H),
     ('4.2 P "," CSX #rn', B),
+    ("4.6 P #rn", B),
     ("4.2 P CS2 #rn", B),
     ("ERR 4.2 P #rn", B),
     ("3.1 T 3.1 Tdf U 3.0 RH #r #n", H),

@@ -59,7 +59,7 @@ class Arbiter:
         return quiet
 
     def may_collect(self, open_minute: int) -> bool:
-        """Ask when nothing is urgent, so that the heap never forces it. A minute's close leaves the most garbage."""
+        """Ask when nothing is urgent, so that the heap never forces it. It is due once for each `open_minute`."""
         overdue = self._second.scans - self._collected_scan > _COLLECT_EVERY_S
         if overdue or self.steps > _COLLECT_AFTER_STEPS or open_minute != self._minute:
             self._minute = open_minute

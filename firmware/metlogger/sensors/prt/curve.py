@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 # Codes are fractions of full scale, in 23 bits.
 _CODE_BITS = const(23)
 _CHORD_BITS = const(9)
+_KEPT_ENDS = const(8)
 # Where the station leaves the element open, less than this is a PT100: it is 408 C on one, and -124 C on a PT500.
 SPLIT_OHM = const(250)
 # Beyond 1700 C the curve soon has no inverse, and the search for one would run away.
@@ -34,8 +35,8 @@ class PlatinumCurve:
     def __init__(self, full_scale_microohm: int, coefficients: "Sequence[int] | None", element_ohm: int = 100) -> None:
         self._full_scale_microohm, self._times_pt100 = full_scale_microohm, element_ohm // 100
         self._coefficients = coefficients
-        self._chord = -1
-        self._whole = self._fraction = self._rise = 0
+        # The last few ends of chords, each as its number and its temperature: noise crosses between neighbours.
+        self._ends = [-1 << _CODE_BITS] * 2 * _KEPT_ENDS
 
     def exact_nanoc(self, code: int) -> int:
         nanoohm = code * self._full_scale_microohm * 1000 >> _CODE_BITS
@@ -53,12 +54,17 @@ class PlatinumCurve:
 
     def temperature(self, code: int) -> int:
         """In 0.0001 C. A chord over 512 codes is within 4e-7 C of the curve, and needs no heap."""
-        chord = code >> _CHORD_BITS
-        if chord != self._chord:
-            low, high = [self.exact_nanoc(end << _CHORD_BITS) * 256 // 100000 for end in (chord, chord + 1)]
-            self._chord, self._whole, self._fraction, self._rise = chord, low >> 8, low & 255, high - low
-        along = self._rise * (code & (1 << _CHORD_BITS) - 1) >> _CHORD_BITS
-        return self._whole + (self._fraction + along + 128 >> 8)
+        low = self._end(code >> _CHORD_BITS)
+        along = (self._end((code >> _CHORD_BITS) + 1) - low) * (code & (1 << _CHORD_BITS) - 1) >> _CHORD_BITS
+        return low + along + 128 >> 8
+
+    def _end(self, number: int) -> int:
+        """In 0.0001 C / 256."""
+        ends, at = self._ends, number % _KEPT_ENDS * 2
+        if ends[at] != number:
+            ends[at + 1] = self.exact_nanoc(number << _CHORD_BITS) * 256 // 100000
+            ends[at] = number
+        return ends[at + 1]
 
     def resistance_and_slope(self, temperature_c: float) -> tuple[float, float]:
         """Ohms and C per ohm at a temperature, to the few digits that an uncertainty needs."""

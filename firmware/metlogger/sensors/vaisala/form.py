@@ -30,7 +30,6 @@ _DIGIT = const(0x80)
 _HEX_DIGIT = const(0xC0)
 _LAST = const(0x20)
 _NEGATIVE = const(0x10)
-_MOST_DIGITS = const(9)
 
 
 def checksum(data: "bytes | bytearray", start: int, end: int, digits: int) -> int:
@@ -92,9 +91,7 @@ class Form(Line):
                     code |= _NEGATIVE * (shape[began] == 45)
                     began += 1
                 before = shape[began - 1] if began else 32
-                if before not in (9, 32, 43, 44, 45, 59, 61) or ended - began > _MOST_DIGITS:
-                    return
-                if step[0] == CHECKSUM and not step[1]:
+                if before not in (9, 32, 43, 44, 45, 59, 61) or (step[0] == CHECKSUM and not step[1]):
                     return
                 for at in range(began, ended):
                     if shape[at] >= 48:
