@@ -46,6 +46,10 @@ class MeteredRunner(Runner):
             self._ticks_ms = stand_in_time.ticks_ms
             stand_in_time.ticks_ms = self._look_at_ticks
         super().__init__(scenario, timeline)
+        # A pull's replies would otherwise pile up in the heap that is the firmware's.
+        self._console_path = self.files.host_prefix + scenario["folder"] + "/console.txt"
+        self._console_file = open(self._console_path, "wb")
+        self.console.send = self._console_file.write  # type: ignore[assignment]
         for span_s in self._options.get("peak_s", ()):
             timeline.at(span_s[0] * 1000000, self._watch_peak, True)
             timeline.at(span_s[1] * 1000000, self._watch_peak, False)
@@ -116,6 +120,9 @@ class MeteredRunner(Runner):
     def run(self) -> None:
         super().run()
         self._ballast = []
+        self._console_file.close()
+        with open(self._console_path) as file:
+            self.console_output.append(file.read())
 
     def result(self) -> "dict[str, Any]":
         found = super().result()

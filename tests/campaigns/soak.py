@@ -1,6 +1,7 @@
-"""The standard station through random faults: python -m tests.campaigns.soak [DAYS [PERIOD_S]]
+"""The standard station through random faults: python -m tests.campaigns.soak [DAYS [PERIOD_S [CAP_KIB]]]
 
-A longer period for the HMP155 and the PRT makes it quicker.
+A longer period for the HMP155 and the PRT makes it quicker. A cap leaves the firmware only so much heap, through
+every restart. METLOGGER_MICROPYTHON chooses the interpreter.
 """
 
 import heapq
@@ -37,7 +38,7 @@ def hardware_faults(source, duration_s):
             yield 1000 * (begin_s + 90), "logger", "power on"
 
 
-def soak(duration_s, seed=1, period_s=1):
+def soak(duration_s, seed=1, period_s=1, cap_kib=None):
     text = re.sub('type = "(hmp155|prt)"', rf"\g<0>\nperiod_s = {period_s}", standard_text())
     source, station = random.Random(seed), parse_station(text)
     planned = faults.schedule(station, list(faults.KINDS), START_S, duration_s, seed)
@@ -62,9 +63,10 @@ def soak(duration_s, seed=1, period_s=1):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_trace(folder / "trace", watched(events))
-        settings = BenchSettings(bench.interpreter(), linked=True, heap_kib=2048, options={"seed": seed})
+        options = {"seed": seed} | ({"meter_heap": {"cap_kib": cap_kib}} if cap_kib else {})
+        settings = BenchSettings(bench.interpreter(), linked=True, heap_kib=1024 if cap_kib else 2048, options=options)
         run = bench.Run(folder / "out", replay(folder / "trace", compile_station(station), folder / "out", settings))
-        assert not run.events("task_error") and not run.observed["watchdog_resets"]
+        assert not run.events("task_error") and not run.observed["watchdog_resets"], run.events("task_error")
         for sensor in station.sensors:
             for window_min in (1, 30):
                 stamps = [format_unix(start_s) for start_s in range(START_S, START_S + duration_s, 60 * window_min)]
@@ -95,4 +97,4 @@ def soak(duration_s, seed=1, period_s=1):
 
 if __name__ == "__main__":
     days, period_s = float(sys.argv[1] if sys.argv[1:] else 30), int(sys.argv[2] if sys.argv[2:] else 1)
-    print(soak(round(86400 * days), period_s=period_s))
+    print(soak(round(86400 * days), period_s=period_s, cap_kib=int(sys.argv[3]) if sys.argv[3:] else None))
