@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 IMAGES = ("/metlogger.img", "/metlogger.old")
 MOUNT_POINT = "/firmware"
+COLLECT_AFTER_BYTES = 16384
 
 
 class Image:
@@ -90,9 +91,14 @@ def mount_image() -> tuple[str, bool]:
 def build() -> "Logger":
     folder, fell_back = mount_image()
     gc.collect()
-    from metlogger import boot
+    # Collecting as the code loads packs it low. Among its own garbage, it would lie all over the heap for good.
+    gc.threshold(COLLECT_AFTER_BYTES)
+    try:
+        from metlogger import boot
 
-    return boot.build(folder, fell_back)
+        return boot.build(folder, fell_back)
+    finally:
+        gc.threshold(-1)
 
 
 if __name__ == "__main__":

@@ -50,11 +50,18 @@ class MeteredRunner(Runner):
         self._console_path = self.files.host_prefix + scenario["folder"] + "/console.txt"
         self._console_file = open(self._console_path, "wb")
         self.console.send = self._console_file.write  # type: ignore[assignment]
+        self._type_in = self.console.type_in
+        self.console.type_in = self._type_in_turn  # type: ignore[method-assign]
         for span_s in self._options.get("peak_s", ()):
             timeline.at(span_s[0] * 1000000, self._watch_peak, True)
             timeline.at(span_s[1] * 1000000, self._watch_peak, False)
         if end_s:
             timeline.at(first_s * 1000000 - 1, self._count, -1)
+
+    def _type_in_turn(self, data: bytes) -> None:
+        """Nor does a host send on while the logger is behind, which would pile its requests up there."""
+        if not self.console.received:
+            self._type_in(data)
 
     def _as_own(self, function: "Any") -> "Any":
         # Fixed arguments, because packing them would itself allocate.

@@ -107,7 +107,7 @@ class Runner:
         else:
             for name in ("array", "bisect", "io", "math", "struct"):
                 __import__(name)
-            modules["gc"] = Overlay(gc, mem_free=lambda: -1, collect=lambda: None)
+            modules["gc"] = Overlay(gc, mem_free=lambda: -1, collect=lambda: None, threshold=lambda size: None)
         modules["machine"], modules["rp2"], modules["vfs"] = machine, stand_in_rp2, self.files.vfs
         modules["time"], modules["select"] = stand_in_time, stand_in_console
         modules["network"], modules["socket"], modules["tls"] = stand_in_network, stand_in_socket, stand_in_tls

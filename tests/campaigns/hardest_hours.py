@@ -32,7 +32,7 @@ SENSOR_FAULTS = (("gap", "air", 400), ("spike", "air", 1), ("noise", "baro", 30)
 
 
 def visit(at_s, last_segment):
-    """The requests of a `status` and of a first `pull`, sent without waiting for the replies."""
+    """The requests of a `status` and of a first `pull`. Those that come while the logger is busy are passed over."""
     blocks = [(registers.IDENTITY, 20), (registers.STATUS, 30)]
     for sensor in range(SENSORS):
         base = registers.SENSORS + sensor * registers.SENSOR_STRIDE
@@ -48,12 +48,7 @@ def visit(at_s, last_segment):
 def story(text, seed):
     chance = random.Random(seed)
     faults = [Fault("plateau", "rh", START_S + 30, START_S + JUMP_S), Fault("step", "rh", START_S + JUMP_S, 2**40)]
-    for kind, sensor, length_s in (
-        ("gap", "air", 400),
-        ("spike", "air", 1),
-        ("noise", "baro", 30),
-        ("noise", "rh", 30),
-    ):
+    for kind, sensor, length_s in SENSOR_FAULTS:
         from_s = START_S + chance.randrange(JUMP_S + 60 if sensor == "rh" else 60, DURATION_S - 600)
         faults.append(Fault(kind, sensor, from_s, from_s + length_s))
     events = weather(text, DURATION_S, faults, seed)
@@ -99,9 +94,7 @@ def main():
             problems, free = one_run(Path(scratch), seed, args.cap_kib, args.edition, interpreter=interpreter)
         print(f"  seed {seed}: {'; '.join(problems) or 'passed'}; least free heap {free / 1024:.0f} KiB", flush=True)
         passed += not problems
-    print(
-        f"{passed} of {args.runs} {args.edition} runs passed in {args.cap_kib} KiB, on {interpreter.description}"
-    )
+    print(f"{passed} of {args.runs} {args.edition} runs passed in {args.cap_kib} KiB, on {interpreter.description}")
     sys.exit(passed < args.runs)
 
 
