@@ -97,7 +97,7 @@ DEW_POINT = Quantity(
     3,
     "dew_point_temperature",
     # Its digits are finer than its inputs', so only those can tell a calm from a freeze.
-    tests=DefaultTests(range=(-115, 70), field=Behaviour(jump=1)),
+    tests=DefaultTests(range=(-115, 70), field=Behaviour(jump=1, is_derived=True)),
     qc_table=("qc", "dew_point"),
     key="dew_point",
     flags=(RADIATION,),

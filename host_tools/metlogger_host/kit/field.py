@@ -29,10 +29,13 @@ class Behaviour:
     rests_above: float | None = None
     # How long rows wait for a plateau to end. Sensors that use each other's means keep their samples as long.
     hold_s: int = _HOUR_S
+    # It takes the flags of its inputs, which judge a jump that lasts better than it could.
+    is_derived: bool = False
 
     @property
     def tests(self) -> set[str]:
-        return ({"step", "spike"} if self.jump else set()) | ({"persistence"} if self.calm_s else set())
+        jumps = {"spike"} if self.is_derived else {"step", "spike"}
+        return (jumps if self.jump else set()) | ({"persistence"} if self.calm_s else set())
 
 
 AIR_TEMPERATURE = Behaviour(jump=0.3, resolution=0.1, calm_s=5400)
@@ -66,9 +69,10 @@ def continuity(
         settings["flicker"] = FlickerLimits(resolution // 20, hour, 60 // period_s if period_s < 60 else 0)
     if behaviour.jump and tests & {"step", "spike"}:
         bits = flags.STEP * ("step" in tests) | flags.SPIKE * ("spike" in tests)
-        # Turbulence grows about as the cube root of the time, and a front's step as the square root.
+        # Turbulence grows about as the cube root of the time, and a front's step as the square root,
+        # until a whole front fits between two samples.
         least = max(2, units(behaviour.jump * period_s**0.3))
-        front = max(3 * least, units(behaviour.jump * (2 + 1.5 * sqrt(period_s))))
+        front = max(3 * least, units(behaviour.jump * max(2 + 1.5 * sqrt(period_s), period_s / 10)))
         margin = slots(_MARGIN_S)
         wait = slots(_HOUR_S - _MARGIN_S, near + 3)
         settings["jump"] = JumpLimits(bits, least, front, margin, wait, slots(_DISTRUST_S, wait))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from metlogger.quality.series import Series
 
 # A jump is this many times the usual step around it.
-_ABRUPT = const(6)
+_ABRUPT = const(4)
 _MOST_OPEN = const(4)
 # Short spikes are bits, so that thousands of them need little heap.
 _SLOTS_A_WORD = const(30)
@@ -28,6 +28,7 @@ _SLOT = const(0)
 _STEP = const(2)
 _LEVEL = const(3)
 _KIND = const(4)
+# Weather could have made it; or could not, and it is one of a loose contact's many, or the only one.
 _FRONT_SIZED = const(0)
 _AMONG_OTHERS = const(1)
 _ALONE = const(2)
@@ -95,17 +96,22 @@ class Jumps(FieldTest):
                 self._close(series, len(self._open) - 1, slot)
             return
         before, after = self.steps(series, slot - self.near - 1, slot - 1), self.steps(series, slot, slot + self.near)
-        if not self._exceeds(jump, 3 * self._front):
-            for beside in before[-1:] + after[:1]:
-                if 4 * beside * step >= step * step:
-                    return
+        # The larger of the steps beside it that go the same way. In a front they are of its own order.
+        beside = max([0] + [other if step > 0 else -other for other in before[-1:] + after[:1]])
+        if self._exceeds(jump, 3 * self._front):
+            beside = 0
+        if 2 * beside >= abs(step):
+            return
         away = 0
         for index in range(len(self._open) - 1, -1, -1):
             away += self._open[index][_STEP]
             if 2 * abs(away + step) <= abs(away):
                 self._close(series, index, slot)
                 return
-        if self._exceeds(jump, min(self._front, _ABRUPT * usual_size(before + after))):
+        stands_out = self._exceeds(jump, _ABRUPT * usual_size(before + after))
+        if 5 * beside < abs(step) and self._exceeds(jump, self._front):
+            jump[_KIND] = _ALONE if stands_out else _AMONG_OTHERS
+        if stands_out or jump[_KIND]:
             self._hold(series, jump)
 
     def _ends_a_freeze(self, slot: int, step: int) -> bool:
@@ -117,10 +123,11 @@ class Jumps(FieldTest):
         return False
 
     def _hold(self, series: "Series", jump: list[int]) -> None:
-        is_crowded, self._last_jump = jump[_SLOT] - self._last_jump <= self._margin, jump[_SLOT]
-        if self._exceeds(jump, self._front):
-            jump[_KIND] = _AMONG_OTHERS if is_crowded else _ALONE
-        if is_crowded and self._open and jump[_SLOT] - self._open[-1][_SLOT] <= self._margin:
+        crowd = max(self._margin, self.behind)
+        if jump[_SLOT] - self._last_jump <= crowd:
+            jump[_KIND] = min(jump[_KIND], _AMONG_OTHERS)
+        self._last_jump = jump[_SLOT]
+        if self._open and jump[_SLOT] - self._open[-1][_SLOT] <= crowd:
             self._open[-1][_KIND] = min(self._open[-1][_KIND], _AMONG_OTHERS)
         self._open.append(jump)
         if len(self._open) > _MOST_OPEN:

@@ -12,6 +12,7 @@ _TROUGH_AREA_U = 0.01
 _BULK = const(0)
 _UNCERTAINTY = const(1)
 _RANGE_FLAG = const(2)
+_TIPS = const(0)
 _WATCHED_S = const(1)
 _STUCK_S = const(2)
 
@@ -35,8 +36,9 @@ class FieldPrecipitation(Precipitation):
         bulk_um = cells[_BULK]
         if bulk_um and self._u_a1 is not None:
             counted_s = max(1, counts[_WATCHED_S] - counts[_STUCK_S])
-            # The rain that was not counted is as uncertain as its likely amount.
+            # The rain that was not counted is as uncertain as its likely amount, and comes in whole tips.
             unseen = max(0, (HALF_HOUR_S if window else MINUTE_S) - counted_s) / counted_s
             area = _TROUGH_AREA_U if self._troughs else 0.0
-            cells[_UNCERTAINTY] = round(2 * bulk_um * sqrt(self._u_a1**2 + area**2 + unseen**2))
+            variance = self._u_a1**2 + area**2 + unseen**2 + unseen / counts[_TIPS]
+            cells[_UNCERTAINTY] = round(2 * bulk_um * sqrt(variance))
         return cells
