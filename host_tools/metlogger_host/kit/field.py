@@ -27,7 +27,7 @@ class Behaviour:
     # At or beyond these it can rest for any time, as humidity does in fog.
     rests_below: float | None = None
     rests_above: float | None = None
-    # How long rows wait for a plateau to end. Sensors that use each other's means keep their samples as long.
+    # How long rows wait, at least, for a plateau to end. Sensors that use each other's means wait together.
     hold_s: int = _HOUR_S
     # It takes the flags of its inputs, which judge a jump that lasts better than it could.
     is_derived: bool = False
@@ -56,9 +56,11 @@ def continuity(
     # Where samples are few, fewer have to do.
     near, least_plateau, shortest = (5, 8, 12) if period_s <= 120 else (3, 4, 6)
     least_plateau, shortest = slots(60, least_plateau), slots(_SHORTEST_PLATEAU_S, shortest)
+    # A whole plateau then fails at once, unless that would take more heap than an hour at 1 Hz.
+    hold_s = max(behaviour.hold_s, min(behaviour.calm_s or 0, _HOUR_S * period_s))
     settings: Continuity = {
         "range": [max(low, -LARGEST), high],
-        "hold": slots(behaviour.hold_s, shortest + near),
+        "hold": slots(hold_s, shortest + near),
         "near": near,
         "outage": slots(_OUTAGE_S, 3),
         "rests": [units(behaviour.rests_below, -2 * LARGEST), units(behaviour.rests_above, 2 * LARGEST)],
