@@ -73,7 +73,7 @@ def modbus_round():
     for encoding in (1, 3, 4, 9, 11, 12):
         source = [0, encoding, 1 + below(1000), below(99) - 49, 10 ** below(9), [[-9999, 1]], (None, 1)[not below(9)]]
         fields[2] %= 24
-        note(Conversion(0, source).value(fields))
+        note(Conversion(0, {"source": source, "tests": {}}).value(fields))
 
 
 for _ in range(int(sys.argv[1])):

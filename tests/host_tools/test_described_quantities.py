@@ -94,7 +94,7 @@ def test_netcdf_has_cf_names_where_they_are_known_and_invents_none(data, tmp_pat
 
 
 def test_no_output_takes_them_for_another_kinds(data, tmp_path):
-    names = [path.name for path in exported(data.out, "neon", tmp_path / "neon").iterdir()]
+    names = [path.name for path in exported(data.out, "neon", tmp_path / "neon").glob("*.csv")]
     assert {name.split(".")[4] for name in names} == {"00000"} and sum("30min" in name for name in names) == 6
     units = (exported(data.out, "toa5", tmp_path / "toa5") / "Test_odd_30min.dat").read_text().splitlines()[2]
     assert '"cm"' in units and '"hPa"' in units and "kPa" not in units
@@ -151,6 +151,14 @@ def test_night_is_no_stuck_sensor_but_steady_sunshine_is(tmp_path, edition):
     )
     assert (result.column("night", "shortRadMean")[2], result.column("night", "shortRadFinalQF")[2]) == ("-2.00", "0")
     assert result.column("day", "shortRadPersistenceFailQM")[2] == "100.00"
+
+
+def test_a_sum_does_not_add_up_rounding_and_a_huge_value_fails_the_range_test(tmp_path):
+    sensor = PROBE + "period_s = 5\nquantities.drops = { value = 1, decimals = 1, statistic = 'total' }\n"
+    sensor += "quantities.soilTemp = { value = 2, unit = 'C' }"
+    events = [(at, "p", "+0.017" + ("+9999999" if at == 5 else "+20")) for at in range(0, 60, 5)]
+    (row,) = bench.run(tmp_path, bench.station_text(sensor), events).rows("p")
+    assert (row["dropsBulk"], row["soilTempMean"], row["soilTempRangeFailQM"]) == ("0.2", "20.00", "8.33")
 
 
 def test_simulated_weather_passes_every_test(tmp_path):

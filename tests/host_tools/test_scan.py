@@ -88,7 +88,7 @@ def test_status_shows_every_value_and_each_last_reply(port, capsys):
     assert sensors["rh"]["last_reply"] == PAYLOADS["rh"]
     assert sensors["mast"]["last_reply"].startswith("1" + PAYLOADS["mast"])
     assert sensors["sun"]["last_reply"].startswith("01 03 04 00 01 7c 4f")
-    assert (sensors["mast"]["live"]["airPres"], sensors["mast"]["live"]["tiltWest"]) == ("98.760", "-0.5")
+    assert (sensors["mast"]["live"]["airPres"], sensors["mast"]["live"]["tiltWest"]) == ("98.760", "-0.500")
     assert sensors["mast"]["provisional"]["windDirMean"] == "350.00"
     assert [sensor["timeouts"] for sensor in sensors.values()] == [0, 0, 0]
     assert main(["status", "--port", port]) == 0

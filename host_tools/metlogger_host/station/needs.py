@@ -39,7 +39,11 @@ _FIRMWARE_BYTES = 96 * 1024
 
 
 def _costs(sensor: dict[str, Any]) -> Costs:
-    return kind_of_product(sensor["product"]).product_costs()[sensor["product"]["kind"]]
+    kind = kind_of_product(sensor["product"])
+    costs = kind.product_costs()[sensor["product"]["kind"]]
+    # A kind with no quantities of its own states the stored bytes of one.
+    count = 1 if kind.quantities else len(kind.series_of(sensor["product"]))
+    return Costs(costs.code_bytes, count * costs.reading_bytes, count * costs.row_bytes)
 
 
 def heap_bytes(compiled: Compiled) -> int:

@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-    from .settings import Source
+    from .settings import DescribedQuantity
 
 # Bits of the status word. The slot before had no reading; a reply was lost; and one for each number that did not come.
 AFTER_GAP = 1 << DETAIL_SHIFT
@@ -47,8 +47,11 @@ def as_ratio(raw: int, encoding: int) -> tuple[int, int]:
 
 class Conversion:
     @set_up_code
-    def __init__(self, field: int, source: "Source") -> None:
-        self._field = field
+    def __init__(self, field: int, quantity: "DescribedQuantity") -> None:
+        self._field, source = field, quantity["source"]
+        low, high = quantity["tests"].get("range", (-LARGEST, LARGEST))
+        # What is too large to hold can then be left to the range test.
+        self.has_limits = low > -LARGEST and high < LARGEST
         self._number, self._encoding, self._multiplier, self._addend, self._divisor = source[:5]
         self._missing, self._decimals_number = source[5:]
         # Why the last value was MISSING.
@@ -70,4 +73,4 @@ class Conversion:
         top, bottom = top * 10 ** max(0, -decimals), bottom * 10 ** max(0, decimals)
         value = rounded(top * self._multiplier + bottom * self._addend, bottom * self._divisor)
         self.flaw = "too large for its decimals"
-        return value if -LARGEST <= value <= LARGEST else MISSING
+        return max(-LARGEST, min(LARGEST, value)) if self.has_limits or abs(value) <= LARGEST else MISSING

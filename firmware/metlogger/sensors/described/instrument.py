@@ -26,9 +26,7 @@ class Instrument(Sensor):
     def describe(self, driver: "LineSettings", product: "Settings") -> None:
         self.address, self._reads_late = driver["address"], driver["reads_late"]
         self._status_number = product["status_number"]
-        self._conversions = [
-            (each["about"][0], Conversion(self.field, each["source"])) for each in product["quantities"]
-        ]
+        self._conversions = [(each["about"][0], Conversion(self.field, each)) for each in product["quantities"]]
         # How long its last reading and its last try took, and when it last had a turn.
         self.took_ms = self.try_ms = self.turn = self.tried_scan = 0
         self.reply_heard = self._replies = b""

@@ -2,7 +2,7 @@
 
 from metlogger.compat import set_up_code
 from metlogger.quality import flags
-from metlogger.readings import MISSING, READING, SENSOR_ERROR
+from metlogger.readings import LARGEST, MISSING, READING, SENSOR_ERROR
 from metlogger.rows.product import Product
 from metlogger.rows.quantity import REPLIED, REPORTED_ERROR, SERIAL_MARK_BITS, Quantity
 from metlogger.rows.uncertainty import systematic
@@ -25,15 +25,16 @@ class Described(Product):
         self._u: list[list[float] | None] = []
         for described in settings["quantities"]:
             quantity = self._quantity(described)
+            quantity.units = 10 ** described["about"][2]
             quantity.use_marks(SERIAL_MARK_BITS, flags.SENSOR, flags.SENSOR, flags.SENSOR)
             self.quantities.append(quantity)
-            self._conversions.append(Conversion(self.field, described["source"]))
+            self._conversions.append(Conversion(self.field, described))
             self._u.append(described["u"])
 
     @set_up_code
     def _quantity(self, described: "DescribedQuantity") -> Quantity:
-        _, _, decimals, statistic = described["about"]
-        arguments = self.period_s, described, decimals, flags.RANGE
+        _, _, decimals, statistic, hidden_decimals = described["about"]
+        arguments = self.period_s, described, decimals + hidden_decimals, flags.RANGE
         if statistic == "total":
             return Total(*arguments)
         if statistic == "direction":
@@ -50,6 +51,10 @@ class Described(Product):
 
     def value(self, fields: "array[int]", quantity: int) -> int:
         return self._conversions[quantity].value(fields)
+
+    def live_values(self, fields: "array[int]") -> list[int]:
+        values = zip(super().live_values(fields), self._conversions)
+        return [MISSING if abs(value) == LARGEST and each.has_limits else value for value, each in values]
 
     def take(self, time_s: int, fields: "array[int]") -> None:
         status, number = fields[self.field], self._status_number

@@ -11,6 +11,8 @@ class About(NamedTuple):
     decimals: int
     # "mean", "direction", "maximum" or "total".
     statistic: str
+    # How many more the engine keeps.
+    hidden_decimals: int
 
 
 class Source(NamedTuple):

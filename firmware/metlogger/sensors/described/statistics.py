@@ -1,5 +1,6 @@
 """Quantities whose windows are not judged as a plain mean's are."""
 
+from metlogger.cells import rounded
 from metlogger.compat import const
 from metlogger.quality import flags
 from metlogger.readings import MISSING
@@ -35,7 +36,7 @@ class Total(Quantity):
 
     def cells(self, window: int, excess: float = 0.0) -> "list[int | None]":
         cells, summary = super().cells(window, excess), self.windows[window]
-        cells[_MEAN_CELL] = summary.moments.total if summary.moments.count else None
+        cells[_MEAN_CELL] = rounded(summary.moments.total, self.scale // self.units) if summary.moments.count else None
         # A mean can spare a sample, and a sum cannot.
         if summary.tally.counts[_RANGE_COUNT] or summary.tally.counts[_SENSOR_COUNT]:
             cells[_FINAL_FLAG_CELL] = 1

@@ -89,7 +89,9 @@ class Client(Turns):
     def find_answer(self, question: bytes) -> "Iterator[int]":
         address, function, register, count = unpack(">BBHH", question)
         if 1 <= address <= 247 and function in (3, 4) and 1 <= count <= 8:
-            yield from self._ask(frames.request(address, function, register, count), _QUESTION_TIMEOUT_MS)
+            own_ms = [device.timeout_ms for device in self.sensors if device.address == address]
+            sent = frames.request(address, function, register, count)
+            yield from self._ask(sent, own_ms[0] if own_ms else _QUESTION_TIMEOUT_MS)
             self.answer = self.frame if self.result == replies.GOOD else b""
 
     def _ask(self, sent: bytes, timeout_ms: int) -> "Iterator[int]":

@@ -194,7 +194,7 @@ class DescribedKind(SerialKind[Keys]):
         quantities = [
             {
                 **self.tested(each.quantity, each.keys.calibration),
-                "about": [each.name, each.unit, each.decimals, each.statistic],
+                "about": list(each.about),
                 "source": [
                     numbers.index(self.number_of(each)),
                     self.encoding(each),

@@ -20,6 +20,10 @@ from metlogger_host.kit.units import as_udunits
 from metlogger_host.kit.wind import DIRECTION_TESTS, Direction, Peak, own_columns_part
 
 _USUAL_DECIMALS = 2
+_LEAST_DECIMALS_OF_AMOUNTS = 3
+# With more, a changeable minute would outgrow the three bytes that the board keeps of a sample.
+_COMPACT_STEPS = 1 << 20
+_FULL_CIRCLE = (0, 360)
 # In W/m2 or umol/m2/s: above any pyranometer's offset at night, and passed within minutes of sunrise.
 _DARK = 10
 _SUNSHINE = Behaviour(resolution=1, calm_s=3600, rests_below=_DARK)
@@ -50,9 +54,11 @@ class Total(Quantity):
 _CLASSES = {"mean": Quantity, "total": Total, "direction": Direction, "maximum": Peak}
 
 
-def bare_quantity(prefix: str, unit: str, decimals: int, statistic: str) -> Quantity:
+def bare_quantity(prefix: str, unit: str, decimals: int, statistic: str, hidden_decimals: int) -> Quantity:
     """From a compiled product's "about", which is all that its rows need."""
-    return _CLASSES[statistic](prefix, prefix, unit, decimals, "", sensor_tests=flags.SENSOR)
+    return _CLASSES[statistic](
+        prefix, prefix, unit, decimals, "", sensor_tests=flags.SENSOR, hidden_decimals=hidden_decimals
+    )
 
 
 def part_of(quantity: Quantity) -> Part:
@@ -104,14 +110,40 @@ class Description:
         usual = max(0, self.measure.decimals + self.exponent) if self.measure else _USUAL_DECIMALS
         return usual if self.keys.decimals is None else self.keys.decimals
 
-    @property
-    def largest(self) -> float:
-        """That the engine's integers can hold."""
-        return LARGEST / 10.0**self.decimals
+    @cached_property
+    def usual_limits(self) -> tuple[float, float] | None:
+        if not self.measure:
+            return _FULL_CIRCLE if self.statistic == "direction" else None
+        low, high = (float(exact(limit) / Fraction(10) ** self.exponent) for limit in self.measure.limits)
+        return low, high
 
     @property
     def has_limits(self) -> bool:
-        return bool(self.measure) or self.statistic == "direction" or isinstance(self.keys.qc.range, list)
+        return bool(self.usual_limits) or isinstance(self.keys.qc.range, list)
+
+    @cached_property
+    def hidden_decimals(self) -> int:
+        """Samples keep more digits than the tables show where there is room, or a sum would add up their rounding."""
+        given, is_total = self.keys.qc.range, self.statistic == "total"
+        limits = given if isinstance(given, list) else None if given is False else self.usual_limits
+        if not limits:
+            return max(0, _LEAST_DECIMALS_OF_AMOUNTS - self.decimals) * is_total
+        steps = max(map(abs, limits)) * 10**self.decimals
+        room = LARGEST - 1 if is_total else _COMPACT_STEPS
+        return max(hidden for hidden in range(5 if is_total else 3) if not hidden or steps * 10**hidden <= room)
+
+    @property
+    def about(self) -> tuple[str, str, int, str, int]:
+        return self.name, self.unit, self.decimals, self.statistic, self.hidden_decimals
+
+    @property
+    def _units_in_one(self) -> int:
+        return int(10 ** (self.decimals + self.hidden_decimals))
+
+    @property
+    def largest(self) -> float:
+        """That the engine's integers can hold."""
+        return LARGEST / self._units_in_one
 
     @property
     def needs_the_sun(self) -> bool:
@@ -120,13 +152,10 @@ class Description:
     @cached_property
     def quantity(self) -> Quantity:
         keys, measure, resolution = self.keys, self.measure, 10.0**-self.decimals
-        low, high = (-self.largest, self.largest)
-        if measure:
-            low, high = (float(exact(limit) / Fraction(10) ** self.exponent) for limit in measure.limits)
         # Only sunshine is sure never to rest, and nothing is known of how fast a quantity can change.
         on = ("persistence",) if measure and self.needs_the_sun else ()
         tests = DefaultTests(
-            (low, high),
+            self.usual_limits or (-self.largest, self.largest),
             persistence_change=resolution,
             delta_min=resolution,
             on_in_atbd=on,
@@ -138,7 +167,7 @@ class Description:
             tests = replace(DIRECTION_TESTS, on_in_atbd=(), on_in_neon=())
         is_usual = bool(measure and keys.ameriflux in (None, measure.ameriflux))
         return replace(
-            bare_quantity(self.name, self.unit, self.decimals, self.statistic),
+            bare_quantity(*self.about),
             label=keys.label or (measure.label if measure else self.name),
             standard_name=keys.standard_name or (measure.standard_name if measure else ""),
             tests=tests,
@@ -149,7 +178,7 @@ class Description:
 
     @property
     def dark(self) -> int | None:
-        return _DARK * 10**self.decimals if self.needs_the_sun else None
+        return _DARK * self._units_in_one if self.needs_the_sun else None
 
     @property
     def uncertainty(self) -> list[float] | None:
@@ -165,6 +194,6 @@ class Description:
     @property
     def scaling(self) -> tuple[int, int, int]:
         """The multiplier, the addend and the divisor that make the engine's integer of the sensor's number."""
-        scale, offset = (exact(number) * 10**self.decimals for number in (self.keys.scale, self.keys.offset))
+        scale, offset = (exact(number) * self._units_in_one for number in (self.keys.scale, self.keys.offset))
         divisor = lcm(scale.denominator, offset.denominator)
         return int(scale * divisor), int(offset * divisor), divisor
