@@ -6,7 +6,7 @@ RP2040JS := .venv/node_modules/rp2040js
 HOURS ?= 24
 STUBS_VERSION := 1.29.*
 
-.PHONY: real-image demo test lint bench power-cuts stories telemetry-stories bench-collector soak clean
+.PHONY: real-image demo test lint bench power-cuts stories telemetry-stories bench-collector soak full-station clean
 
 demo: .venv/.product
 	$(BIN)/metlogger demo --out demo-out
@@ -44,6 +44,9 @@ bench-collector: .venv/.test
 
 soak: .venv/.test
 	$(BIN)/python -m tests.campaigns.soak
+
+full-station: .venv/.test
+	$(BIN)/python -m tests.campaigns.full_station --hours $(HOURS)
 
 real-image: .venv/.test $(RP2040JS)
 	$(if $(UF2),,$(error name a stock Pico image: make real-image UF2=path/to/pico.uf2))

@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,7 +102,18 @@ def _read_sources(job: Job) -> tuple[list[_Source], list[int]]:
                 job.note(f"{quantity.label.lower()} is left out: it is not an AmeriFlux variable")
                 continue
             sources.append(_Source(name, job.height_m(name), quantity, verdict))
+            if quantity.combines == "direction":
+                sources.append(_spread_of(job, sources[-1]))
     return sources, trusted_s
+
+
+def _spread_of(job: Job, source: _Source) -> _Source:
+    """A direction's standard deviation is a variable of its own, and is withheld with the mean."""
+    quantity, column, verdict = source.quantity, source.quantity.prefix + "Variance", copy(source.verdict)
+    variances = job.table(source.sensor_name, 30, (column,))[column]
+    verdict.values = np.sqrt(variances.reindex(verdict.index).to_numpy(float))
+    spread = replace(quantity, label=f"{quantity.label}, standard deviation", ameriflux=f"{quantity.ameriflux}_SIGMA")
+    return replace(source, quantity=spread, verdict=verdict)
 
 
 def _name_columns(sources: list[_Source]) -> dict[str, _Source]:
