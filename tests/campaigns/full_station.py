@@ -94,7 +94,7 @@ def export_problems(out, folder):
             yield result.err
             return
     (path,) = (folder / "ameriflux").glob("*.csv")
-    if absent := AMERIFLUX - set(pd.read_csv(path)):
+    if absent := AMERIFLUX - set(pd.read_csv(path, na_values=-9999).dropna(axis=1, how="all")):
         yield f"AmeriFlux lacks {absent}"
     for sensor, names in STANDARD_NAMES.items():
         with netCDF4.Dataset(folder / "netcdf" / f"Full_{sensor}_1min.nc") as dataset:

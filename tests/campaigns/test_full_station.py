@@ -3,5 +3,5 @@
 from tests.campaigns import full_station
 
 
-def test_a_quarter_of_an_hour_with_faults(tmp_path):
-    assert full_station.check(tmp_path, 900, ("blocked", "noise", "spike")) == []
+def test_half_an_hour_with_faults(tmp_path):
+    assert full_station.check(tmp_path, 1800, ("blocked", "noise", "spike", "card")) == []

@@ -15,12 +15,12 @@ STATION = bench.station_text('utc_offset_h = 0\n[sensors.wind]\ntype = "windsoni
 
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
-    """Half hours from 350 and from 20 degrees, with a gust of 18 m/s in the first. Then over an hour of calm."""
+    """Half hours from 350 and from 20 degrees, with a gust of 18 m/s in the first. Then a calm, but for one puff."""
     events = []
     for at in range(3600):
         speed, swing = 18 if 900 <= at < 903 else 4 + at % 2 * 2, 10 * (at % 2) - 5
         events.append((at, "wind", escape(line_of(speed, (350, 20)[at // 1800] + swing))))
-    events += [(at, "wind", escape(line_of(0.02, 0))) for at in range(3600, 7200)]
+    events += [(at, "wind", escape(line_of(0.02 + (at == 7000), 95))) for at in range(3600, 7200)]
     return bench.run(tmp_path_factory.mktemp("wind"), STATION, events).out
 
 
@@ -30,20 +30,21 @@ def exported(data, folder, name):
 
 
 def test_the_verdict_says_why_a_calm_has_no_direction(data):
-    assert list(read_verdicts(data)["wind", "windDir"]) == ["", "", *["no value; it was calm"] * 2]
+    assert list(read_verdicts(data)["wind", "windDir"]) == ["", "", "no value; it was calm", ""]
     assert set(read_verdicts(data)["wind", "windSpeed"]) == set(read_verdicts(data)["wind", "windGust"]) == {""}
 
 
 def test_a_days_direction_is_a_vector_mean_and_its_gust_a_maximum(data, tmp_path):
     assert metlogger("summary", data, "--by", "day", "--out", tmp_path).code == 0
     (day,) = bench.read_csv(tmp_path / "wind_day.csv")
-    assert (float(day["windDirMean"]), float(day["windGustMaximum"])) == (5, 18)
+    assert (float(day["windDirMean"]), float(day["windGustMaximum"])) == (pytest.approx(5, abs=0.05), 18)
 
 
 def test_ameriflux(data, tmp_path):
     (path,) = exported(data, tmp_path, "ameriflux").glob("*.csv")
     rows = pd.read_csv(path)[["WS", "WD", "WD_SIGMA", "WS_MAX"]].to_numpy().tolist()
-    assert (rows[0], rows[2]) == ([5.02, 350, 5, 18], [0.02, -9999, -9999, 0.02])
+    # The calm's first gust has the last two seconds of wind in it.
+    assert (rows[0], rows[2]) == ([5.02, 350, 5, 18], [0.02, -9999, -9999, 3.34])
 
 
 def test_netcdf(data, tmp_path):

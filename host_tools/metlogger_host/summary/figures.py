@@ -29,7 +29,9 @@ def figures(quantity: Quantity, windows: Windows, periods: Periods) -> pd.DataFr
     if quantity.is_total:
         value = total(used["value"])
     elif quantity.combines == "direction":
-        east, north = (mean(part(np.radians(used["value"]))) for part in (np.sin, np.cos))
+        # The sum of a window's unit vectors: a calm or a shifting wind says little of the day's direction.
+        lengths = used["NumPts"] * np.exp(-used["Variance"].fillna(0) * np.radians(1) ** 2 / 2)
+        east, north = (total(lengths * part(np.radians(used["value"]))) / total(lengths) for part in (np.sin, np.cos))
         degrees = pd.Series(np.degrees(np.arctan2(east, north))).round(quantity.decimals) % 360
         value = degrees.where(np.hypot(east, north) > _LEAST_RESULTANT)
     elif quantity.combines == "maximum":

@@ -30,6 +30,10 @@ class Windows:
         return [int(stamps_s[at]) for stamps_s in tables_s if len(stamps_s) for at in (0, -1)]
 
 
+def _statistics(quantity: Quantity) -> tuple[str, ...]:
+    return (*STATISTICS, "Variance") if quantity.combines == "direction" else STATISTICS
+
+
 def _missed_columns(quantity: Quantity) -> tuple[str, ...]:
     return quantity.unwatched_columns or ((quantity.derived_from or quantity).quality_column("NullFailQM"),)
 
@@ -38,12 +42,12 @@ def read_windows(judge: Judge, sensor_name: str) -> dict[Quantity, Windows]:
     found: dict[Quantity, Windows] = {}
     for window_min in (w for w in WINDOWS_MIN if judge.folder.table_path(sensor_name, w).is_file()):
         verdicts, sensor = judge.verdicts(sensor_name, window_min), judge.folder.station.kinds.get(sensor_name)
-        wanted = [n for q in verdicts for n in (*(q.prefix + name for name in STATISTICS), *_missed_columns(q))]
+        wanted = [n for q in verdicts for n in (*(q.prefix + name for name in _statistics(q)), *_missed_columns(q))]
         table = read_table(judge.folder, sensor_name, window_min, wanted)
         for quantity, verdict in verdicts.items():
             if sensor and not sensor.expects_values(quantity) and np.isnan(verdict.values).all():
                 continue
-            present = [name for name in STATISTICS if quantity.prefix + name in table]
+            present = [name for name in _statistics(quantity) if quantity.prefix + name in table]
             rows = pd.DataFrame({name: table[quantity.prefix + name].to_numpy() for name in present})
             missed_pct = sum(column_or_empty(table, name).fillna(0).to_numpy() for name in _missed_columns(quantity))
             rows["covered_s"] = (60 * window_min * np.clip(1 - missed_pct / 100, 0, 1)).astype(np.float32)
