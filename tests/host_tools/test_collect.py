@@ -56,9 +56,12 @@ def test_its_folder_is_the_cards_and_the_other_commands_work_on_it(card, running
     station, folder = Station("ridge", card.early, is_logging=1, supply_mv=12400), running.out / "ridge"
     assert running.radio.offer(station)
     wait_for((folder / "station.toml").exists)
+    period = "--from", "2026-03-14T20:10", "--to", "2026-03-14T20:12"
+    assert metlogger("exclude", folder, "--sensor", "rain", *period, "--reason", "cleaned the funnel").code == 0
     station.stored, station.fields["is_logging"] = card.stored, 0
     assert running.radio.offer(station)
     collected = tables(folder)
+    assert b"cleaned the funnel" in collected.pop("exclusions.csv")
     assert (collected, station.sent_bytes) == (card.tables, card.size)
     assert metlogger("report", folder, "--out", tmp_path / "report.html").code == 0
     assert metlogger("export", folder, "--format", "toa5", "--out", tmp_path / "toa5").code == 0
