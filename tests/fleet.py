@@ -116,11 +116,11 @@ class Station:
         state = telemetry.State(logger_id=self.stored.logger_id, round=self.round, **known)
         return telemetry.state_payload(state, self.stored.extents)
 
-    def _data(self, number, asked, offset, outcome, header=b"", body=b""):
+    def _data(self, number, asked, offset, outcome, header=b"", body=b"", count=1):
         ids = self.stored.logger_id, self.fields["boot_id"]
         self.sent_bytes += len(body)
         return telemetry.data_payload(
-            telemetry.Data(*ids, number, 1, asked, offset, outcome, len(header)), header, body
+            telemetry.Data(*ids, number, count, asked, offset, outcome, len(header)), header, body
         )
 
     def _segment(self, number, asked):
@@ -139,7 +139,11 @@ class Station:
 
     def answer(self, spans):
         for span in spans:
-            for number in range(span.number, span.number + span.count):
+            numbers = range(span.number, span.number + span.count)
+            if all(self.missing.get(number) == telemetry.LOST for number in numbers):
+                yield self._data(span.number, span.offset, span.offset, telemetry.LOST, count=span.count)
+                continue
+            for number in numbers:
                 yield from self._segment(number, span.offset * (number == span.number))
 
 

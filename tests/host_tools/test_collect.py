@@ -6,10 +6,19 @@ from types import SimpleNamespace
 
 import pytest
 
-from metlogger.layout import telemetry
+from metlogger.layout import records, telemetry
 from metlogger.storage import frames
+from metlogger_host.bench.broker import with_broker
 from metlogger_host.bench.feed import WARM_UP_S
+from metlogger_host.bench.run import BenchSettings
+from metlogger_host.fleet import PRIVATE
+from metlogger_host.fleet.desk import Desk
+from metlogger_host.fleet.foreman import Foreman
+from metlogger_host.fleet.ledger import Ledger
+from metlogger_host.fleet.limits import Limits
 from metlogger_host.locking import folder_lock
+from metlogger_host.station import parse_station
+from metlogger_host.station.compiler import compile_station
 from tests import bench, media
 from tests.broker import mosquitto, needs_mosquitto
 from tests.fleet import Collector, Radio, Station, Stored, tables, wait_for
@@ -43,7 +52,7 @@ def running(tmp_path_factory):
     work = tmp_path_factory.mktemp("running")
     with mosquitto(work) as broker, Collector(broker, work / "out", examine_every=15) as collector:
         collector.wait_until_connected()
-        collector.radio = Radio(broker)
+        collector.radio, collector.address = Radio(broker), broker.address
         yield collector
         collector.stop()
 
@@ -187,6 +196,57 @@ def test_sound_frames_of_nonsense_spoil_only_that_stations_tables(card, running)
     assert list((running.out / "nonsense").rglob(f"{number:08}.M01"))
 
 
+def test_a_stations_words_are_no_formulas(card, running):
+    stored, number = Stored(card.work / "card"), numbers(card, frames.EVENTS)[0]
+    header = stored.segments[number][0]
+    event = frames.seal(stored.logger_id + number, frames.EVENT, records.event_payload(0, "=1+1", -1, "@A1"))
+    stored.segments[number] = [header, (len(header[1]), event)]
+    assert running.radio.offer(Station("wordy", stored))
+    assert b",'=1+1,,'@A1\n" in tables(running.out / "wordy")["events.csv"]
+
+
+def test_what_a_real_logger_has_pruned_is_a_hole(running, tmp_path):
+    """Each boot begins new segments, and with no card a small flash must drop the old ones."""
+    text = media.RAIN_STATION.replace('"pico"', '"pico2w"') + '[mqtt]\nbroker = "192.0.2.7:1883"\nusername = "small"\n'
+    cuts = [event for at_s in range(100, 1300, 60) for event in media.outage(at_s, at_s + 5)]
+    events = [*media.drizzle(25), *cuts, (0, "card", "removed"), (0, "logger", "radio outage")]
+    events += [(1350, "card", "inserted"), (1400, "logger", "radio ok")]
+    settings = BenchSettings(bench.interpreter(), options={"flash_kib": 160})
+    settings = with_broker(settings, compile_station(parse_station(text)), running.address, last_patience_s=240)
+    logger = bench.run(tmp_path, text, events, options=settings.options)
+    assert logger.events("data_dropped") and logger.observed["unsent"] is None
+    assert tables(running.out / "small") == tables(logger.out)
+    wait_for(lambda: running.view("small").get("holes", {}).keys() == {"lost"})
+
+
+def test_a_station_that_dies_in_a_round_gets_its_tables_in_the_end(card, tmp_path, monkeypatch):
+    (tmp_path / PRIVATE).mkdir()
+    ledger, station, wants = Ledger(tmp_path), Station("ridge", card.early, is_logging=1), []
+    desk = Desk(ledger, Foreman(ledger, Limits(), 0, 0), Limits())
+
+    def one_round():
+        desk.receive("metlogger/ridge/state", station.state(), False)
+        desk.answer(lambda _, want: wants.append(telemetry.read_want(want)[1]))
+        for data in station.answer(wants[-1]):
+            desk.receive("metlogger/ridge/data", data, False)
+        desk.release_overdue()
+        return ledger.stations["ridge"].ready_id == ledger.stations["ridge"].last_id
+
+    monkeypatch.setattr("metlogger_host.fleet.desk._LONGEST_WAIT_S", -1)
+    assert not one_round(), "nothing says yet whose data this is"
+    assert one_round() and not wants[-1]
+    station.stored = card.stored
+    assert one_round() and wants[-1]
+    ledger.close()
+
+
+def test_the_demo_shows_three_stations_and_one_that_needs_a_visit(tmp_path, monkeypatch):
+    monkeypatch.setattr("metlogger_host.commands.demo_fleet._PAST_MIN", 10)
+    result = metlogger("demo-fleet", "--out", tmp_path)
+    assert (result.code, "The card is absent" in result.out) == (0, True), result.err
+    assert all((tmp_path / name / "rain_1min.csv").exists() for name in ("ridge", "valley", "moor"))
+
+
 def test_what_its_report_would_call_for_is_on_the_page(running, tmp_path):
     media.execute_only(tmp_path, media.RAIN_STATION, [*media.drizzle(3), (60, "card", "removed")])
     assert running.radio.offer(Station("cardless", Stored(tmp_path / "flash"), has_card=0))
@@ -222,7 +282,8 @@ def test_its_limits_hold_back_only_the_stations_beyond_them(card, tmp_path):
     options = "--max-stations", 2, "--max-station-gib", 0.001
     with mosquitto(tmp_path) as broker, Collector(broker, tmp_path / "out", *options) as collector:
         collector.wait_until_connected()
-        radio, large = Radio(broker), Station("large", card.stored, last_number=20000)
+        radio, large = Radio(broker), Station("large", card.stored, last_number=900_000)
+        large.missing = dict.fromkeys(range(1, 9000), telemetry.LOST)
         assert radio.offer(Station("small", card.stored))
         wait_for(lambda: radio.offer(large, patience_s=0.3) or collector.view("large").get("is_over_limit"))
         assert not radio.offer(large, Station("third", card.stored), patience_s=0.3)

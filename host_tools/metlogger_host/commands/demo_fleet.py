@@ -26,19 +26,19 @@ from metlogger_host.station.compiler import compile_station
 _PAST_MIN = 90
 _PATIENCE_S = 300
 _WITHOUT_CARD = "moor"
-# By station: what befalls it in words, and as events at minutes from its start.
+# By station: what befalls it in words, and as events at percentages of its time.
 _STORIES = {
     "ridge": ("runs without trouble", []),
     "valley": (
-        "loses its Wi-Fi for 40 minutes, and its power meanwhile",
+        "loses its Wi-Fi for half that time, and its power meanwhile",
         [
             (20, "logger", "radio outage"),
             (30, "logger", "power off"),
-            (33, "logger", "power on"),
-            (60, "logger", "radio ok"),
+            (35, "logger", "power on"),
+            (70, "logger", "radio ok"),
         ],
     ),
-    _WITHOUT_CARD: ("has its card taken out", [(70, "card", "removed")]),
+    _WITHOUT_CARD: ("has its card taken out", [(50, "card", "removed")]),
 }
 
 
@@ -77,8 +77,8 @@ def _start_station(stack: ExitStack, name: str, bench: BenchSettings, broker: Lo
     compiled, start_s = compile_station(parse_station(text)), int(time.time()) - 60 * _PAST_MIN
     bench = with_broker(bench, compiled, broker.address)
     board = stack.enter_context(VirtualBoard(LiveSettings(compiled, seed=len(name), start_s=start_s, bench=bench)))
-    for minute, *event in events:
-        board.run_until(start_s + 60 * minute)
+    for percent, *event in events:
+        board.run_until(start_s + 60 * _PAST_MIN * percent / 100)
         board.play(*event)
     board.run_until(time.time())
 

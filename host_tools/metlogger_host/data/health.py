@@ -54,7 +54,7 @@ def write_health(archives: list[Archive], out: Path, skipped_segments: int = 0) 
                 if frame.kind == frames.EVENT:
                     event = records.read_event(frame.payload)
                     stamp, name = format_logger_time(event.time_s), names[event.sensor] if event.sensor >= 0 else ""
-                    events.writerow([stamp, event.name, name, spreadsheet_text(event.detail)])
+                    events.writerow([stamp, spreadsheet_text(event.name), name, spreadsheet_text(event.detail)])
                 elif frame.kind == frames.STATUS:
                     health, sensors = records.read_status(frame.payload, len(names))
                     stamp = format_logger_time(health.time_s)

@@ -1,6 +1,7 @@
 """Takes the stations' messages, and answers each state once what came before it is on the disk."""
 
 import logging
+import os
 import shutil
 import time
 from collections.abc import Callable
@@ -112,11 +113,12 @@ class Desk:
 
     def _start_again_without_folder(self, station: Station) -> None:
         """Someone has moved it away, so all that the logger has is wanted again."""
-        if station.has_folder and not (station.folder(self._ledger.root) / RAW).is_dir():
+        if station.has_folder and not os.path.isdir(station.folder(self._ledger.root) / RAW):
             _log.warning(f"{station.name}: its folder has no {RAW}/ any more; collecting from the start")
             self._ledger.sql.execute("delete from segments where station = ?", (station.name,))
             station.loggers, station.has_folder, station.raw_bytes, station.table_bytes = {}, False, 0, 0
             station.ready_id = station.examined_id = station.done_id
+            self._foreman.forgive(station)
 
     def is_over_limit(self, station: Station) -> bool:
         return station.raw_bytes + station.table_bytes >= self._allowed.station_bytes

@@ -3,13 +3,14 @@
 import sqlite3
 from contextlib import closing
 
+from metlogger_host.data.columns import Layout
 from metlogger_host.data.publishing import read_manifest
-from metlogger_host.data.segments import add_copy, header_of, segment_path
+from metlogger_host.data.segments import Archive, add_copy, header_of, segment_path
 from metlogger_host.data.updating import FolderUpdate
+from metlogger_host.errors import InputError
 from metlogger_host.fleet.jobs import Job, Outcome
 from metlogger_host.fleet.ledger import database_path
 from metlogger_host.folder import RAW
-from metlogger_host.locking import FolderBusyError
 
 
 def _store(job: Job) -> None:
@@ -31,9 +32,11 @@ def _store(job: Job) -> None:
 
 def _publish(update: FolderUpdate, logger_id: int | None) -> None:
     """The name under which the account's logger runs now is this station's. What it logged elsewhere stays out."""
+    archives = update.held()
+    _check_columns(archives)
     names = [
         archive.settings[number]["name"]
-        for archive in update.held()
+        for archive in archives
         if archive.logger_id == logger_id
         for number in archive.station_files
     ][-1:]
@@ -45,12 +48,18 @@ def _publish(update: FolderUpdate, logger_id: int | None) -> None:
     update.publish(None, names)
 
 
+def _check_columns(archives: list[Archive]) -> None:
+    """`check` allows no other names, but what a station sends need not have passed it."""
+    sensors = (sensor for archive in archives for found in archive.settings.values() for sensor in found["sensors"])
+    if not all(name.isidentifier() for sensor in sensors for name in Layout(sensor["product"]).names):
+        raise InputError("its station file names a column with more than letters and digits")
+
+
 def file_inbox(job: Job, outcome: Outcome) -> None:
-    try:
-        with FolderUpdate(job.folder, wait=False) as update:
-            _store(job)
-            outcome.is_stored = True
-            _publish(update, job.logger_id)
-            outcome.table_bytes = sum(path.stat().st_size for path in job.folder.glob("*.csv"))
-    except FolderBusyError:
-        outcome.is_busy = True
+    if job.had_folder and not (job.folder / RAW).is_dir():
+        raise InputError(f"its folder has no {RAW}/ any more; all is asked for again when it is next heard")
+    with FolderUpdate(job.folder, wait=False) as update:
+        _store(job)
+        outcome.is_stored = True
+        _publish(update, job.logger_id)
+        outcome.table_bytes = sum(path.stat().st_size for path in job.folder.glob("*.csv"))

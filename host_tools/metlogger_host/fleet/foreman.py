@@ -36,6 +36,11 @@ class Foreman:
             if hurry and station.name not in self._retry_s:
                 self._not_before_s.pop(key, None)
 
+    def forgive(self, station: Station) -> None:
+        """Its next job need not wait for an earlier one's failure."""
+        self._retry_s.pop(station.name, None)
+        self._not_before_s.pop((station.name, False), None)
+
     def is_filing(self, station: Station) -> bool:
         return station.ready_id > station.done_id and station.name not in self._retry_s
 
@@ -80,6 +85,7 @@ class Foreman:
             up_to_id=station.done_id if examines else station.ready_id,
             examines=examines,
             logger_id=station.ready_logger,
+            had_folder=station.has_folder,
             longest_s=limits.JOB_S + limits.JOB_S_PER_MIB * (station.raw_bytes >> 20),
             largest_file_bytes=self._allowed.station_bytes,
         )
@@ -87,12 +93,12 @@ class Foreman:
     def _record(self, job: Job, outcome: Outcome) -> None:
         station, rest_s = self._ledger.stations[job.name], _REST * outcome.cpu_s
         self._ledger.touch(station)
-        if job.examines:
+        if outcome.is_busy:
+            rest_s = _BUSY_RETRY_S
+        elif job.examines:
             station.examined_id = job.up_to_id
             station.findings = [f"Its report fails: {outcome.problem}"] if outcome.problem else outcome.findings
             rest_s = max(self._examine_every_s, outcome.cpu_s * len(self._ledger.stations) / _EXAMINING_SHARE)
-        elif outcome.is_busy:
-            rest_s = _BUSY_RETRY_S
         else:
             rest_s = max(rest_s, self._record_filing(station, job, outcome))
         self._not_before_s[job.name, job.examines] = time.monotonic() + rest_s

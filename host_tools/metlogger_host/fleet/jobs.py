@@ -13,6 +13,7 @@ class Job:
     up_to_id: int
     examines: bool
     logger_id: int | None
+    had_folder: bool
     longest_s: int
     largest_file_bytes: int
 

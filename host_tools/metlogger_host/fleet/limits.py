@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 
 LONGEST_STATE = 256
-# At 16 KiB each, more than ten years of the largest station.
-HIGHEST_NUMBER = 5_000_000
+# Of all its loggers together. At 16 KiB each, they would about fill its share of the disk.
+MOST_SEGMENTS = 1_000_000
 MOST_LOGGERS = 32
 LEAST_FREE_BYTES = 256 << 20
 WORKER_MEMORY_BYTES = 4 << 30

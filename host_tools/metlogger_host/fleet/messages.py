@@ -40,8 +40,6 @@ def _reading(what: str, payload: bytes, longest: int) -> Iterator[None]:
 def read_offer(payload: bytes) -> Offer:
     with _reading("a state", payload, limits.LONGEST_STATE):
         state, extents = telemetry.read_state(payload)
-        if state.last_number > limits.HIGHEST_NUMBER:
-            raise ValueError(f"it has more than {limits.HIGHEST_NUMBER:,} segments")
     return Offer(state, {extent.number: extent.length for extent in extents if extent.number})
 
 
@@ -65,7 +63,7 @@ def read_delivery(payload: bytes) -> Delivery:
         header = header_of(header_frame, "its header")
         if not header or header.logger_id != data.logger_id or len(header_frame) != frames.frame_size(header_frame):
             raise ValueError("its header is not this logger's")
-        if header.stream >= len(frames.EXTENSIONS) or not 0 < header.number <= limits.HIGHEST_NUMBER:
+        if header.stream >= len(frames.EXTENSIONS) or not 0 < header.number <= telemetry.HIGHEST_NUMBER:
             raise ValueError("its header is out of range")
         if whole_length(body, (header.logger_id + header.number) % 2**32) != len(body):
             raise ValueError("a checksum fails")

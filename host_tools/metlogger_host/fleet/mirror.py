@@ -1,5 +1,6 @@
 """The collector's side of docs/telemetry-protocol.md for one logger: what to ask for, and what came."""
 
+import os
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,9 @@ class Mirror:
         self._ledger, self._station, self._now_s = ledger, station, int(now_s)
         self._state, self._lengths = offer
         key = str(self._state.logger_id)
+        earlier = sum(logger.next_number - 1 for other, logger in station.loggers.items() if other != key)
+        if earlier + self._state.last_number > limits.MOST_SEGMENTS:
+            raise RefusedError(f"it has more than {limits.MOST_SEGMENTS:,} segments")
         if key not in station.loggers:
             if len(station.loggers) >= limits.MOST_LOGGERS:
                 raise RefusedError(f"more than {limits.MOST_LOGGERS} loggers have used this account")
@@ -96,7 +100,7 @@ class Mirror:
         """Those that a pull has already brought whole are settled."""
         logger_id, raw = self._state.logger_id, self._station.folder(self._ledger.root) / RAW
         numbers = range(self.logger.next_number, self._state.last_number + 1)[:room]
-        has_raw = bool(numbers) and raw.is_dir()
+        has_raw = bool(numbers) and os.path.isdir(raw)
         for number in numbers:
             if not (has_raw and held_segment(raw, logger_id, number)[1]):
                 values = self._station.name, logger_id, number

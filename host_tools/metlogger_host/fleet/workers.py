@@ -15,6 +15,7 @@ from tqdm import tqdm
 from metlogger_host.errors import MetloggerError
 from metlogger_host.fleet import limits
 from metlogger_host.fleet.jobs import Job, Outcome
+from metlogger_host.locking import FolderBusyError
 
 
 def _confine(job: Job) -> None:
@@ -63,6 +64,8 @@ def _attempt(job: Job, outcome: Outcome) -> None:
             from metlogger_host.fleet.filing import file_inbox
 
             file_inbox(job, outcome)
+    except FolderBusyError:
+        outcome.is_busy = True
     except (MetloggerError, OSError) as error:
         outcome.problem = str(error)[:400]
     except Exception as error:
