@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from metlogger_bench.timeline import Timeline
 
-_MOST_BALLAST_PIECES = 8192
+_MOST_BALLAST_PIECES = 4096
 _ABSENT = object()
 _HOT_METHODS = (
     (stand_in_machine.Pin, ("__call__",)),
@@ -36,7 +36,7 @@ class MeteredRunner(Runner):
         # names late in a run, the next table would need one free stretch of the firmware's heap.
         for code in range(32, 127):
             chr(code)
-        self._ballast: list[Any] = []
+        self._ballast: list[Any] = [None] * _MOST_BALLAST_PIECES if "cap_kib" in self._options else []
         first_s, end_s = self._options.get("count_s", (0, 0))
         self._bytes_each_second = [0] * (end_s - first_s)
         for owner, names in _HOT_METHODS if end_s else ():
@@ -104,7 +104,8 @@ class MeteredRunner(Runner):
 
     def _leave_only(self, size: int) -> None:
         """One free stretch, as a board starts with: the crumbs between the bench's own objects are filled too."""
-        self._ballast = [None] * _MOST_BALLAST_PIECES
+        for index in range(_MOST_BALLAST_PIECES):
+            self._ballast[index] = None
         gc.collect()
         self._ballast[0] = bytearray(size)
         count, words = 1, gc.mem_free() // 8
@@ -117,9 +118,10 @@ class MeteredRunner(Runner):
         self._ballast[0] = None
 
     def run_main(self) -> None:
+        # A board's heap is whole at every boot, where this one holds what the bench made during the last.
+        if "cap_kib" in self._options:
+            self._leave_only(self._options["cap_kib"] * 1024)
         if self.board.boots == 1:
-            if "cap_kib" in self._options:
-                self._leave_only(self._options["cap_kib"] * 1024)
             gc.collect()
             self._baseline = gc.mem_alloc()
         super().run_main()

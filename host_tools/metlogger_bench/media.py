@@ -11,6 +11,7 @@ _PROGRAM_US_A_PAGE = 700
 # A read of 32 bytes, and the further bytes that a microsecond brings on two wires at 80 MHz.
 _READ_US = 40
 _READ_BYTES_A_US = 20
+_ZEROS = bytes(256)
 _ERASED = b"\xff" * FLASH_BLOCK
 
 
@@ -27,7 +28,14 @@ class Image:
         data = self._file.read(size)
         return data if len(data) == size else data + bytes(size - len(data))
 
-    def write(self, offset: int, data: "bytes | bytearray") -> None:
+    def read_into(self, offset: int, buffer: bytearray) -> None:
+        """Takes no heap, which the firmware shares."""
+        self._file.seek(offset)
+        count = self._file.readinto(buffer)
+        for at in range(count, len(buffer), len(_ZEROS)):
+            buffer[at : at + len(_ZEROS)] = _ZEROS[: len(buffer) - at]
+
+    def write(self, offset: int, data: "bytes | bytearray | memoryview") -> None:
         self._file.seek(offset)
         self._file.write(data)
 
@@ -54,7 +62,7 @@ class NorFlash:
         if self._timed:
             self._board.on_block_access(False)
             self._board.timeline.advance(_READ_US + max(0, len(buffer) - 32) // _READ_BYTES_A_US)
-        buffer[:] = self._image.read(block * FLASH_BLOCK + offset, len(buffer))
+        self._image.read_into(block * FLASH_BLOCK + offset, buffer)
         return 0
 
     def writeblocks(self, block: int, buffer: bytearray, offset: int = 0) -> int:
@@ -80,7 +88,8 @@ class NorFlash:
                 # Cells that were changing hold anything.
                 landed = board.random(len(data))
                 noise = bytes(board.random(256) for _ in range(min(16, len(data) - landed)))
-                self._image.write(offset, bytes(data[:landed]) + noise)
+                self._image.write(offset, memoryview(data)[:landed])
+                self._image.write(offset + landed, noise)
                 board.torn["flash"] += 1
                 raise
         self._image.write(offset, data)

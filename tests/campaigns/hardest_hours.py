@@ -62,7 +62,7 @@ def story(text, seed):
 def one_run(folder, seed, cap_kib, edition="atbd", **settings):
     """Returns what went wrong, and the least free heap that the logger reported."""
     text, options = standard_text(edition), {"meter_heap": {"cap_kib": cap_kib}, "seed": seed}
-    settings |= {"linked": True, "heap_kib": cap_kib + 1024, "options": options, "allow_task_errors": True}
+    settings |= {"linked": True, "heap_kib": 3 * cap_kib + 128, "options": options, "allow_task_errors": True}
     try:
         run = bench.run(folder, text, story(text, seed), **settings)
     except MetloggerError as error:

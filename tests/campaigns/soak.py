@@ -63,8 +63,9 @@ def soak(duration_s, seed=1, period_s=1, cap_kib=None):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write_trace(folder / "trace", watched(events))
+        heap_kib = 3 * cap_kib + 128 if cap_kib else 2048
         options = {"seed": seed} | ({"meter_heap": {"cap_kib": cap_kib}} if cap_kib else {})
-        settings = BenchSettings(bench.interpreter(), linked=True, heap_kib=1024 if cap_kib else 2048, options=options)
+        settings = BenchSettings(bench.interpreter(), linked=True, heap_kib=heap_kib, options=options)
         run = bench.Run(folder / "out", replay(folder / "trace", compile_station(station), folder / "out", settings))
         assert not run.events("task_error") and not run.observed["watchdog_resets"], run.events("task_error")
         for sensor in station.sensors:

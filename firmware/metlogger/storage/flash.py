@@ -2,12 +2,12 @@
 
 import os
 
-from metlogger.compat import set_up_code
+from metlogger.compat import const, set_up_code
 from metlogger.storage import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import BinaryIO
+    from typing import Any, BinaryIO
 
 ROOT = "/data"
 # Room for the open segments to grow and for a firmware update, and free blocks to spread the wear over.
@@ -18,6 +18,8 @@ KEPT_STATION_SEGMENTS = 16
 _SUBFOLDERS = 4
 # littlefs walks every file to find free blocks, in one step. With a port's own settings, that is 2.4 ms a file.
 MOST_SEGMENTS = 192
+# An open file with its cache, on a Pico. It is the largest thing that the logger asks of the heap while it runs.
+_OPEN_FILE_BYTES = const(1152)
 
 
 class Flash:
@@ -48,6 +50,18 @@ class Flash:
         self.size_bytes = self.free_bytes = 0
         self._reading = -1
         self._reader: BinaryIO | None = None
+        self._room: bytearray | None = bytearray(_OPEN_FILE_BYTES)
+
+    def _hold_room(self) -> None:
+        """While no file is open, keep its stretch of the heap from being broken up."""
+        try:
+            self._room = self._room or bytearray(_OPEN_FILE_BYTES)
+        except MemoryError:
+            pass
+
+    def _open(self, segment: int, mode: str) -> "Any":
+        path, self._room = self._path(segment), None
+        return open(path, mode)
 
     def _make_folders(self) -> None:
         for folder in [ROOT, self._folder] + ["%s/%d" % (self._folder, part) for part in range(_SUBFOLDERS)]:
@@ -73,8 +87,9 @@ class Flash:
         if segment != self._reading or not self._reader:
             self._close_reader()
             if segment not in self.segments:
+                self._hold_room()
                 return b""
-            self._reader, self._reading = open(self._path(segment), "rb"), segment
+            self._reader, self._reading = self._open(segment, "rb"), segment
         self._reader.seek(offset)
         return self._reader.read(size)
 
@@ -87,7 +102,13 @@ class Flash:
         self._close_reader()
         if not self._has_folders:
             self._make_folders()
-        with open(self._path(segment), "ab") as file:
+        try:
+            self._append(segment, data)
+        finally:
+            self._hold_room()
+
+    def _append(self, segment: int, data: "bytes | memoryview") -> None:
+        with self._open(segment, "ab") as file:
             if segment not in self.segments:
                 self.segments.append(segment)
                 self.segments.sort()
@@ -96,6 +117,7 @@ class Flash:
 
     def remove(self, segment: int) -> None:
         self._close_reader()
+        self._hold_room()
         os.remove(self._path(segment))
         self.segments.remove(segment)
 
