@@ -107,15 +107,23 @@ class MeteredRunner(Runner):
         for index in range(_MOST_BALLAST_PIECES):
             self._ballast[index] = None
         gc.collect()
-        self._ballast[0] = bytearray(size)
-        count, words = 1, gc.mem_free() // 8
+        count, stretch = 0, size
+        # After a restart, what the bench made meanwhile may leave only a few long stretches.
+        while size:
+            try:
+                self._ballast[count] = bytearray(min(size, stretch))
+                count, size = count + 1, size - min(size, stretch)
+            except MemoryError:
+                stretch = stretch * 3 // 4
+        stretches, words = count, gc.mem_free() // 8
         while words:
             try:
                 self._ballast[count] = (None,) * (words + 1)
                 count += 1
             except MemoryError:
                 words >>= 1
-        self._ballast[0] = None
+        for index in range(stretches):
+            self._ballast[index] = None
 
     def run_main(self) -> None:
         # A board's heap is whole at every boot, where this one holds what the bench made during the last.
