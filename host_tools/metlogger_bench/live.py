@@ -15,7 +15,7 @@ from metlogger_bench.timeline import Timeline
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
+    from typing import Any, NoReturn
 
 _STATE_EVERY_US = 5000000
 _CRC_DIGITS = 8
@@ -30,7 +30,7 @@ class Descriptor:
     def read(self) -> bytes:
         data = self._file.read(1024)
         if data == b"":
-            raise SystemExit(0)  # the host has gone
+            raise OSError("the host has gone")
         return data or b""
 
     def write(self, data: bytes) -> None:
@@ -80,14 +80,15 @@ class LiveRunner(Runner):
         state = handover.state_of(self.board, self.scenario["board"]["stop"])
         print("report", word, json.dumps({"now_us": self.timeline.now_us, "real_us": real_us(), "state": state}))
 
-    def _keep_pace(self, _: None) -> None:
-        pace, now_us = self._pace, self.timeline.now_us
+    def _talk(self) -> bytes:
+        """Returns what was typed on the console."""
+        pace = self._pace
         if pace.has_arrived():
             self._report("done")
         pace.wait()
         data = self._rtu.descriptor.read() if self._rtu else b""
         if self._rtu and data:
-            self._rtu.to_board(now_us, data)
+            self._rtu.to_board(self.timeline.now_us, data)
         # A board's USB interrupt, like any other, waits for a flash write to end.
         typed = self._usb.read() if self._usb_is_up and not self.board.interrupts_off else b""
         if data or typed:
@@ -95,11 +96,18 @@ class LiveRunner(Runner):
         if real_us() > self._state_due_us:
             self._state_due_us = real_us() + _STATE_EVERY_US
             self._report("state")
+        self._unread += self._orders.read()
+        return typed
+
+    def _keep_pace(self, _: None) -> None:
+        try:
+            typed = self._talk()
+        except OSError:
+            self._exit()
         # First, since neither Ctrl-C nor a power cut returns.
-        self.timeline.at(now_us + pace.step_us(), self._keep_pace)
+        self.timeline.at(self.timeline.now_us + self._pace.step_us(), self._keep_pace)
         if typed and self.board.running:
             self.console.type_in(typed)
-        self._unread += self._orders.read()
         if b"\n" in self._unread:
             line, self._unread = self._unread.split(b"\n", 1)
             self._obey(line.decode().split())
@@ -128,9 +136,14 @@ class LiveRunner(Runner):
         self.files.format_if_blank()
 
     def _end(self, word: str) -> None:
-        self.board.halt()
         self._report(word)
-        raise SystemExit(0)
+        self._exit()
+
+    def _exit(self) -> "NoReturn":
+        """The firmware, which this interrupts, must not be able to catch it and run on."""
+        self.board.halt()
+        self.timeline.unwinding = SystemExit(0)
+        raise self.timeline.unwinding
 
     def boot(self) -> None:
         """A station that was flashed since the last boot needs other sensors, which the host wires."""

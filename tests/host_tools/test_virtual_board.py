@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import os
 import re
+import select
 import shlex
 import signal
 import subprocess
@@ -100,6 +102,35 @@ def test_its_sensors_follow_a_second_station(tmp_path):
             assert metlogger("flash", tmp_path / "s.toml", "--port", board.console).code == 0
         assert -5 < float(eventually(lambda: status(board.console)["sensors"]["soil"]["live"]["tempYSI"])) < 25
         assert metlogger("status", "--port", board.rtu, "--rtu", 3).code == 0
+
+
+ORPHAN = """
+import os, sys
+from metlogger_host.bench import virtual_board as module
+from metlogger_host.station import parse_station
+station = module.compile_station(parse_station(sys.argv[1])) if sys.argv[2] != "blank" else None
+settings = module.LiveSettings(station, speed=100, bench=module.BenchSettings(module.find_interpreter()))
+popen = module.subprocess.Popen.__init__
+def with_witness(self, *words, pass_fds=(), **more):
+    popen(self, *words, pass_fds=(*pass_fds, int(sys.argv[3])), **more)
+module.subprocess.Popen.__init__ = with_witness
+with module.VirtualBoard(settings) as board:
+    board.run_until(board.now_s() + 5)
+    if sys.argv[2] == "off":
+        board.play("logger", "power off")
+    os.kill(os.getpid(), 9)
+"""
+
+
+@pytest.mark.parametrize("state", ["blank", "logging", "off"])
+def test_it_ends_when_its_host_is_killed(state, tmp_path):
+    """The board's process is the last to hold a pipe open."""
+    witness, held = os.pipe()
+    command = [sys.executable, "-c", ORPHAN, bench.station_text(RAIN), state, str(held)]
+    assert subprocess.run(command, pass_fds=[held], env=os.environ | {"TMPDIR": str(tmp_path)}).returncode == -9
+    os.close(held)
+    assert select.select([witness], [], [], 30)[0]
+    os.close(witness)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from metlogger_host.kit.serial_kind import SerialSensor
 from metlogger_host.progress import progress_bar
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.radio import radio_files
+from metlogger_host.traces.audit import Audit
 from metlogger_host.traces.events import read_events
 
 BENCH_HEAP_KIB = 6144
@@ -37,6 +38,8 @@ class BenchSettings:
     emulators: dict[str, dict[str, Any]] = field(default_factory=dict)
     # A stock Pico image, for `replay` to run on an emulated RP2040. The interpreter then only handles the media.
     uf2: Path | None = None
+    # Say, before the run, how many of each sensor's lines are understood, and what else is odd in the trace.
+    audits: bool = False
 
 
 def serial_emulator_options(sensor: SerialSensor) -> dict[str, Any]:
@@ -60,17 +63,22 @@ def scenario_of(compiled: Compiled, folder: Path, span: Span, settings: BenchSet
     }
 
 
-def actions_of(trace: Path, compiled: Compiled, skip_unknown: bool = False) -> Iterator[tuple[int, str]]:
+def actions_of(
+    trace: Path, compiled: Compiled, skip_unknown: bool = False, audit: Audit | None = None
+) -> Iterator[tuple[int, str]]:
     longest_period_s = max(sensor.period_s for sensor in compiled.station.sensors.values())
-    return presented(read_events(trace, compiled.station, skip_unknown), longest_period_s)
+    return presented(read_events(trace, compiled.station, skip_unknown, audit), longest_period_s)
 
 
 def prepare(trace: Path, compiled: Compiled, folder: Path, settings: BenchSettings) -> tuple[list[str], Span]:
     """Check the whole trace, and set a run up in `folder`. Returns its command."""
+    audit = Audit(trace, compiled.station) if settings.audits else None
     with (folder / "feed.txt").open("w", newline="\n") as feed:
-        span = write_feed(feed, actions_of(trace, compiled, settings.skip_unknown))
+        span = write_feed(feed, actions_of(trace, compiled, settings.skip_unknown, audit))
     if span is None:
         raise InputError.at(trace, None, "the trace has no events")
+    if audit:
+        audit.tell()
     return set_up(compiled, folder, span, settings), span
 
 

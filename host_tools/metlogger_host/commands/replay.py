@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     compiled = compile_station(load_station(args.config))
     settings, broker = bench_settings(args, compiled), getattr(args, "broker", None)
+    settings.audits = True
     observed = replay(
         args.trace, compiled, args.out, settings if broker is None else with_broker(settings, compiled, broker)
     )
