@@ -16,6 +16,7 @@ VERBS = {
     "check": "validate a station file; print its wiring and its memory, storage and energy needs",
     "import-neon": "take NEON calibration XML and threshold JSON into a station file",
     "simulate": "write a trace of generated weather with chosen faults",
+    "import-log": "make a trace of a terminal's log, a NIDAS dump or a TOA5 table",
     "replay": "run the firmware against a trace",
     "verify": "replay a trace and compare the tables with expected ones",
     "emulate": "be a sensor on a serial port",

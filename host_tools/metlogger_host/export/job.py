@@ -1,6 +1,8 @@
 """What every format's writer is given."""
 
+import pickle
 import re
+import tempfile
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
@@ -13,9 +15,9 @@ from tqdm import tqdm
 
 from metlogger_host.folder import WINDOWS_MIN, Folder
 from metlogger_host.progress import progress_bar
-from metlogger_host.quantities import independent_budget
+from metlogger_host.quantities import Quantity, independent_budget
 from metlogger_host.tables import read_table, read_table_parts, sensor_names
-from metlogger_host.tables.verdict import Judge
+from metlogger_host.tables.verdict import Judge, Verdict
 from metlogger_host.textfiles import file_stem
 
 # With the longest sensor name, fully escaped, a file name stays within 255 bytes.
@@ -45,9 +47,12 @@ class Job:
     out: Path
     notes: list[str] = field(default_factory=list)
     _station_file_ids: set[str] = field(default_factory=set)
+    _judged: dict[tuple[str, int], tuple[Path, list[Quantity]]] = field(default_factory=dict)
+    _spill: "tempfile.TemporaryDirectory[str] | None" = None
 
     @cached_property
     def judge(self) -> Judge:
+        """For a few tables. `judge_all` takes less memory."""
         return Judge(self.folder)
 
     def note(self, text: str) -> None:
@@ -72,12 +77,28 @@ class Job:
             yield name, window_min, self.table(name, window_min)
 
     def judge_all(self) -> None:
-        """Ahead of their use, so that this long step shows progress of its own."""
-        sizes = self._table_sizes()
+        """Ahead of their use, with progress of its own. The verdicts wait on disk: a year's take 100 MiB."""
+        sizes, judge = self._table_sizes(), Judge(self.folder)
+        self._spill = tempfile.TemporaryDirectory(prefix="metlogger-")
         with progress_bar("judge", sum(sizes.values())) as bar:
-            for key, size in sizes.items():
-                self.judge.verdicts(*key)
-                bar.update(size)
+            for name in dict.fromkeys(name for name, _ in sizes):
+                for key in (key for key in sizes if key[0] == name):
+                    path = Path(self._spill.name) / str(len(self._judged))
+                    with path.open("wb") as file:
+                        pickle.dump(list(judge.verdicts(*key).values()), file, pickle.HIGHEST_PROTOCOL)
+                    self._judged[key] = path, list(judge.verdicts(*key))
+                    bar.update(sizes[key])
+                judge.forget(name)
+
+    def verdicts(self, sensor_name: str, window_min: int) -> dict[Quantity, Verdict]:
+        """After `judge_all`."""
+        path, quantities = self._judged[sensor_name, window_min]
+        with path.open("rb") as file:
+            return dict(zip(quantities, pickle.load(file), strict=True))
+
+    def close(self) -> None:
+        if self._spill:
+            self._spill.cleanup()
 
     def write_each_table(self, write: Callable[[str, int, Parts], None]) -> None:
         """`write` must be able to start again: a table whose rows were shuffled by an edit is then sorted in memory."""

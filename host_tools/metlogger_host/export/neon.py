@@ -93,7 +93,7 @@ def _positions(job: Job) -> list[_Position]:
 
 
 def _write_table(job: Job, prefix: str, positions: list[_Position], name: str, window_min: int, parts: Parts) -> None:
-    verdicts = job.judge.verdicts(name, window_min)
+    verdicts = job.verdicts(name, window_min)
     files = {}
     for index, position in enumerate(positions):
         product = position.product

@@ -50,7 +50,7 @@ def write(job: Job) -> None:
 
 def _write_table(job: Job, sensor_name: str, window_min: int, parts: Parts) -> None:
     path, first = job.table_file(sensor_name, window_min, "nc"), next(parts)
-    verdicts = job.judge.verdicts(sensor_name, window_min)
+    verdicts = job.verdicts(sensor_name, window_min)
     try:
         with netCDF4.Dataset(path, "w", format="NETCDF4_CLASSIC") as dataset:
             _describe(dataset, job, sensor_name, window_min)

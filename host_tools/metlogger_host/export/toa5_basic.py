@@ -21,7 +21,7 @@ def write_basic(job: Job) -> None:
         verdicts = {
             (name, quantity): verdict
             for name in sensor_names(job.folder, window_min)
-            for quantity, verdict in job.judge.verdicts(name, window_min).items()
+            for quantity, verdict in job.verdicts(name, window_min).items()
         }
         if not verdicts:
             continue

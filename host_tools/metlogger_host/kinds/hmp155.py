@@ -11,9 +11,11 @@ from metlogger.sensors.psychrometry import dew_point_c
 from metlogger.sensors.vaisala import line
 from metlogger_host.errors import note
 from metlogger_host.kinds.vaisala import VaisalaKind, logged_by
+from metlogger_host.kinds.vaisala_dialect import Printed
 from metlogger_host.kit import neon_tables
 from metlogger_host.kit.calibration import Calibration, Validity, uncertainties
 from metlogger_host.kit.cells import Part
+from metlogger_host.kit.dialect import AIR_TEMPERATURE_COLUMNS
 from metlogger_host.kit.draw import Draw, heater
 from metlogger_host.kit.field import AIR_TEMPERATURE, Behaviour
 from metlogger_host.kit.keys import (
@@ -281,6 +283,14 @@ class Hmp155Kind(VaisalaKind[Hmp155]):
     @classmethod
     def neon_tables(cls) -> tuple[NeonTable, ...]:
         return (NeonTable("RH", "00098", cls.quantities, _neon_fields),)
+
+    @property
+    def table_fields(self) -> tuple[Printed, ...]:
+        air = line.TA if self.keys.temperature == "ta" else line.T
+        return (
+            Printed(HUMIDITY, r"(rh(?![a-z])|rel\w*hum|hum|air_?rh)", line.RH, 3, "RH", "%RH"),
+            Printed(TEMPERATURE, AIR_TEMPERATURE_COLUMNS, air, 3, self._air, "'C"),
+        )
 
     def simulate(self, now: Conditions, signal: Signal) -> Events:
         purging = "purge" in signal.faults

@@ -12,6 +12,7 @@ from metlogger_host.moved import keep_moved_names
 from metlogger_host.station import Station
 from metlogger_host.station.loading import suggestion
 from metlogger_host.station.rules import folded
+from metlogger_host.traces.audit import Audit
 from metlogger_host.traces.text import TraceLine, read_lines
 
 LONGEST_SILENCE_DAYS = 62
@@ -105,7 +106,9 @@ class _Order:
             self._powered = action == "power 1"
 
 
-def read_events(path: Path, station: Station, skip_unknown: bool = False) -> Iterator[tuple[int, Input, str]]:
+def read_events(
+    path: Path, station: Station, skip_unknown: bool = False, audit: Audit | None = None
+) -> Iterator[tuple[int, Input, str]]:
     """Each event's Unix milliseconds, input and action."""
     inputs = {folded(name): found for name, found in inputs_of(station).items()}
     order, skipped = _Order(), set[str]()
@@ -118,6 +121,8 @@ def read_events(path: Path, station: Station, skip_unknown: bool = False) -> Ite
             if found := inputs.get(name):
                 action = found.action(line.payload)
                 order.check(line, found.period_s > 0, action)
+                if audit:
+                    audit.see(name, line, action)
                 yield line.unix_ms, found, action
             elif name not in skipped and len(skipped) < 100:
                 skipped.add(name)

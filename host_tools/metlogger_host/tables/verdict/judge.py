@@ -54,6 +54,14 @@ class Judge:
                     verdict.withhold(rows, Reason(EXCLUDED, f"excluded: {one.reason}".removesuffix(": ")))
         return self._verdicts[key]
 
+    def forget(self, sensor_name: str) -> None:
+        """Free the memory of its verdicts, unless another sensor's are made from them."""
+        for sensor in self.folder.station.kinds.values():
+            choices = (choice for quantity in sensor.quantities for each in sensor.sources(quantity) for choice in each)
+            if sensor.name != sensor_name and any(name == sensor_name for name, _ in choices):
+                return
+        self._verdicts = {key: verdicts for key, verdicts in self._verdicts.items() if key[0] != sensor_name}
+
     def _verdict(self, sensor_name: str, window_min: int, quantity: Quantity) -> Verdict | None:
         has_table = self.folder.table_path(sensor_name, window_min).is_file()
         return self.verdicts(sensor_name, window_min).get(quantity) if has_table else None

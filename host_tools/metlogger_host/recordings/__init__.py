@@ -1,0 +1,1 @@
+"""Make a trace of what a terminal or another logger recorded."""

@@ -1,0 +1,195 @@
+"""A Campbell logger's TOA5 table: values, from which the kind makes the readings that would have given them."""
+
+import csv
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from metlogger_host.errors import InputError
+from metlogger_host.kit.dialect import Dialect, Misfit, TableField
+from metlogger_host.recordings.clocks import parse_stamp
+from metlogger_host.recordings.job import Job, Line, Reading, Readings, Stamp
+from metlogger_host.recordings.units import converter
+from metlogger_host.station.loading import suggestion
+
+FIRST_LINE = re.compile(r'\s*"?TOA5"?\s*([,;\t])', re.IGNORECASE)
+_ROWS_TO_LOOK_AT = 200
+_MISSING = (-7999, 7999, -6999, -9999, -2147483648)
+_LARGEST = 1e9
+_AT_THE_STAMP, _OVER_THE_INTERVAL = ("smp", ""), ("avg", "tot", "wvc", "med")
+
+
+class Column(NamedTuple):
+    at: int
+    name: str
+    unit: str
+    processing: str
+
+
+class Source(NamedTuple):
+    column: Column
+    convert: Callable[[float], float]
+
+
+def _named_column(path: Path, columns: list[Column], field: TableField, choice: str) -> Source:
+    name, _, unit = choice.partition(":")
+    column = next((column for column in columns if column.name.lower() == name.strip().lower()), None)
+    if not column:
+        raise InputError.at(path, 2, f"there is no column {name!r}; {suggestion(name, [c.name for c in columns])}")
+    if not (convert := converter(unit or column.unit, field.unit)):
+        cause = (
+            f"{column.name} is in {unit or column.unit!r}, which is not known as a measure of {field.unit}; "
+            f"state its unit, as in --column '{field.name}={column.name}:{field.unit}'"
+        )
+        raise InputError.at(path, 3, cause)
+    return Source(column, convert)
+
+
+def _likely_column(path: Path, columns: list[Column], field: TableField, counts: bool) -> Source | None:
+    """Only if its name, its unit and its processing all fit, and no other's do."""
+    usual = ("tot",) if counts else (*_AT_THE_STAMP, *(word for word in _OVER_THE_INTERVAL if word != "tot"))
+    fitting = [
+        Source(c, convert) for c in columns if c.processing in usual and (convert := converter(c.unit, field.unit))
+    ]
+    likely = [source for source in fitting if re.match(field.columns, source.column.name, re.IGNORECASE)]
+    likely = [source for source in likely if source.column.name.lower() == field.name.lower()] or likely
+    if len(likely) == 1 or not (likely or field.required):
+        return likely[0] if likely else None
+    names = ", ".join(source.column.name for source in likely or fitting) or ", ".join(c.name for c in columns[:30])
+    raise InputError.at(
+        path, 2, f"say which column has {field.name}, with --column {field.name}=NAME; there are {names}"
+    )
+
+
+def _choose_columns(path: Path, columns: list[Column], dialect: Dialect, job: Job) -> dict[str, Source]:
+    fields = {field.name.lower(): field for field in dialect.fields}
+    if not fields:
+        raise InputError.at(path, None, f"a table cannot give the readings of {job.sensor.called}")
+    chosen = {(name or next(iter(fields))).lower(): choice for name, choice in job.columns.items()}
+    if unknown := chosen.keys() - fields.keys():
+        known = ", ".join(field.name for field in dialect.fields)
+        raise InputError(f"--column: {job.sensor.name} has no value {min(unknown)!r}; it takes {known}")
+    sources = {}
+    all_optional = not any(field.required for field in dialect.fields)
+    for key, field in fields.items():
+        if key in chosen:
+            sources[field.name] = _named_column(path, columns, field, chosen[key])
+        elif not (all_optional and chosen) and (source := _likely_column(path, columns, field, dialect.counts)):
+            sources[field.name] = source
+    if not sources:
+        _likely_column(path, columns, dialect.fields[0]._replace(required=True), dialect.counts)
+    for name, (column, _) in sources.items():
+        job.remark(f"{name} is from the column {column.name} ({column.unit or 'no unit'})")
+    return sources
+
+
+def _value(cell: str, source: Source) -> float | None:
+    """Raises ValueError."""
+    text = cell.strip().replace("\u2212", "-").replace(",", ".")
+    value = math.nan if text.upper() in ("", "NA", "#N/A") else float(text)
+    return source.convert(value) if abs(value) < _LARGEST and value not in _MISSING else None
+
+
+class _Table:
+    def __init__(self, path: Path, head: list[Line], job: Job) -> None:
+        self._path, self._job, self._dialect = path, job, job.sensor.dialect()
+        found = FIRST_LINE.match(head[0].text)
+        self._delimiter = found[1] if found else ","
+        if len(head) < 4:
+            raise InputError.at(path, head[-1].number, "a TOA5 file has four lines of header")
+        names, units, processing = (self._cells(line) for line in head[1:4])
+        described = itertools.zip_longest(names, units[: len(names)], processing[: len(names)], fillvalue="")
+        columns = [Column(at, name, unit, how.lower()) for at, (name, unit, how) in enumerate(described) if name]
+        self._width, self._header = columns[-1].at + 1 if columns else 0, {line.text for line in head[:4]}
+        self._stamp_at = next((column.at for column in columns if column.name.upper() == "TIMESTAMP"), None)
+        self._sources = _choose_columns(path, columns, self._dialect, job)
+        self._start = job.next_start() if self._stamp_at is None else None
+        if self._stamp_at is None and not self._start:
+            raise InputError.at(path, 2, "there is no TIMESTAMP; give --start and --period, for the first row's stamp")
+        self._length_ms = self._interval_ms(head[4:])
+        spans = any(source.column.processing not in _AT_THE_STAMP for source in self._sources.values())
+        self._back_ms = self._length_ms if spans or self._dialect.counts else 0
+        if self._back_ms:
+            job.remark(f"a row's stamp ends its {self._length_ms / 1000:g} s, so its values are put at their start")
+        self._rows = 0
+
+    def _cells(self, line: Line) -> list[str]:
+        try:
+            return [
+                cell.strip() for cell in next(csv.reader([line.text], delimiter=self._delimiter, skipinitialspace=True))
+            ]
+        except csv.Error as error:
+            raise InputError.at(self._path, line.number, str(error)) from None
+
+    def _interval_ms(self, rows: list[Line]) -> int:
+        if self._job.period_s or self._stamp_at is None:
+            return round(self._job.step_ms(self._path))
+        times_ms = []
+        for row in rows:
+            try:
+                times_ms.append(parse_stamp(self._cells(row)[self._stamp_at]).ms)
+            except (ValueError, IndexError):
+                continue
+        steps = Counter(abs(after - before) for before, after in itertools.pairwise(times_ms) if after != before)
+        return min(steps, key=lambda step: (-steps[step], step), default=1000 * self._job.sensor.keys.period_s)
+
+    def _stamp_of(self, line: Line, cells: list[str]) -> tuple[Stamp, int]:
+        if self._start:
+            return self._start._replace(coarse=False), (self._rows - 1) * self._length_ms
+        text = cells[self._stamp_at or 0]
+        try:
+            return parse_stamp(text)._replace(coarse=False), 0
+        except ValueError as error:
+            # Rows that could be read are not to be taken from among those that could be misread.
+            if "day first" in str(error):
+                raise InputError.at(self._path, line.number, str(error)) from None
+            raise
+
+    def read(self, line: Line) -> Readings:
+        if line.text in self._header:
+            return
+        if FIRST_LINE.match(line.text):
+            raise InputError.at(self._path, line.number, "another table starts here; give each as a file of its own")
+        self._rows += 1
+        cells = self._cells(line)
+        try:
+            needed = max(source.column.at for source in self._sources.values()) + 1
+            if len(cells) < (needed if line.whole else self._width) or any(cells[self._width :]):
+                raise ValueError(f"it has {len(cells)} cells, and the header {self._width}")
+            stamp, offset_ms = self._stamp_of(line, cells)
+            values = {name: _value(cells[source.column.at], source) for name, source in self._sources.items()}
+            is_empty = all(value is None for value in values.values())
+            events = [] if is_empty else list(self._dialect.events(values, self._length_ms))
+            for _, payload in events:
+                self._dialect.source.action(payload)
+        except (ValueError, IndexError, OverflowError) as error:
+            self._job.understanding.add_misfit(self._path, line.number, line.text, Misfit(str(error)))
+            return
+        self._job.understanding.add_understood()
+        offset_ms -= self._back_ms
+        if is_empty:
+            self._job.remark("rows whose values are all missing, such as NAN, are left as gaps")
+        elif self._dialect.counts:
+            yield Reading(stamp, line.number, "", self._length_ms, offset_ms)
+        for at_ms, payload in events:
+            yield Reading(
+                stamp, line.number, payload, 0 if self._dialect.counts else self._length_ms, offset_ms + at_ms
+            )
+
+    def finish(self) -> None:
+        for text in self._dialect.remarks():
+            self._job.remark(text)
+
+
+def read_table(path: Path, lines: Iterator[Line], job: Job) -> Readings:
+    """`lines` start at the line that says TOA5."""
+    head = list(itertools.islice((line for line in lines if line.text.strip()), 4 + _ROWS_TO_LOOK_AT))
+    table = _Table(path, head, job)
+    for line in itertools.chain(head[4:], lines):
+        if line.text.strip(' \t,;"\x1a'):
+            yield from table.read(line)
+    table.finish()
