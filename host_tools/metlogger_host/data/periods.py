@@ -69,8 +69,8 @@ def load_periods(first: Path, changes: Dated) -> list[Period]:
             raise InputError(f"--change: {format_logger_time(from_s)} {cause}")
         periods.append(Period(from_s, until_s, compile_station(load_station(path))))
     for before, after in pairwise(periods):
-        if cause := next(_misfits(before, after), None):
-            raise InputError.at(after.path, None, cause)
+        if misfit := next(_misfits(before, after), None):
+            raise InputError.at(after.path, None, misfit)
     return periods
 
 

@@ -57,8 +57,9 @@ def write_tables(shares: list[Share], made: Path, pool: Executor, workers: int) 
     journals = list(dict.fromkeys(share.journal for share in shares))
     writer = TableWriter(made, [share.period.compiled.settings for share in shares])
     sorter, row_count, slot_count = RowSorter(writer.pool), 0, 0
+    segment_count = sum(len(share.piece.segments) for share in shares)
     with (
-        progress_bar("reprocess", sum(len(share.piece.segments) for share in shares)) as bar,
+        progress_bar("reprocess", segment_count) as bar,
         SlotReport(made, shares[0].period.compiled.settings["sensors"]) as slots,
     ):
         for share in shares:
@@ -72,7 +73,7 @@ def write_tables(shares: list[Share], made: Path, pool: Executor, workers: int) 
                     elif period.from_s <= row.start_s < period.until_s:
                         slots.add(row)
                         slot_count += len(row.content[1])
-                bar.update(min(size, bar.total - bar.n))
+                bar.update(min(size, segment_count - bar.n))
     sorter.finish()
     for journal in journals:
         note_repeats(journal, writer.notes)

@@ -18,7 +18,7 @@ _VISIT_REASON = "a site visit, marked at the logger"
 def read_visits(folder: Folder) -> list[Exclusion]:
     """A start says when the visit will time out, so one whose end was never stored ends then."""
     events = read_events(folder)
-    events = events[events["event"].isin((VISIT_START, VISIT_END)) & events.index.notna()]
+    events = events[events["event"].isin((VISIT_START, VISIT_END)) & events.index.to_series().notna().to_numpy()]
     visits: list[Exclusion] = []
     has_ended = True
     for time_s, event, detail in zip(epoch_s(events.index).tolist(), events["event"], events["detail"], strict=True):
