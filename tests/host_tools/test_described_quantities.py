@@ -1,6 +1,7 @@
 """Quantities that only the station file describes, from its keys to every output."""
 
 import math
+import random
 import re
 import shutil
 import statistics
@@ -11,11 +12,14 @@ import pytest
 from metlogger_host.cli import main
 from metlogger_host.errors import InputError
 from metlogger_host.folder import open_folder
+from metlogger_host.kinds.modbus import Modbus, Registers
+from metlogger_host.kinds.sdi12 import Sdi12, Value
 from metlogger_host.kit.described.measures import MEASURES
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
 from metlogger_host.tables import read_table, read_values
 from metlogger_host.tables.verdict import Judge
+from metlogger_host.traces.events import inputs_of
 from tests import bench
 from tests.benchmarks.stations import weather
 from tests.support import ROOT
@@ -130,6 +134,8 @@ def test_reprocess_changes_a_conversion_but_not_what_was_read(data, tmp_path, ca
     assert [list(row.values())[:-2] for row in again.rows("mast")] == [list(r.values())[:-2] for r in data.rows("mast")]
     assert reprocess(SENSORS.replace("register = 0", "register = 9")) == 2
     assert "recorded as type modbus with registers 0 (16 bits" in capsys.readouterr().err
+    assert reprocess(SENSORS.replace("address = 2", "address = 2\nperiod_s = 120")) == 2
+    assert "totals of 60 s" in capsys.readouterr().err
 
 
 def test_a_total_is_flagged_where_its_amount_may_be_wrong(tmp_path):
@@ -139,6 +145,7 @@ def test_a_total_is_flagged_where_its_amount_may_be_wrong(tmp_path):
     assert result.column("mast", "precipBulk") == ["0.000", "", "0.000", "", "1.700", "0.100", "", "0.000", "0.000"]
     assert result.column("mast", "precipFinalQF") == list("010110110")
     assert result.column("mast", "airTempFinalQF") == list("010100100")
+    assert [event["detail"] for event in result.events("sensor_fault")] == ["unreadable reply"]
 
 
 @pytest.mark.parametrize("edition", ["atbd", "neon", "field"])
@@ -192,12 +199,35 @@ DEVICE = '[sensors.p]\ntype = "modbus"\n'
         (PROBE + 'quantities.a = { value = 1, unit = "F", measures = "soil_temperature" }', "convert to that"),
         (PROBE + 'model = "teros12"\n[sensors.q]\ntype = "sdi12"\nmodel = "teros11"', "an address of their own"),
         (DEVICE + 'quantities.a = { register = 1, type = "int32" }\nquantities.b = { register = 2 }', "it overlaps"),
+        (DEVICE + "quantities.a = { register = 1, unit = 'K', ameriflux = 'TS' }", "ameriflux: this is a mean in degC"),
         (DEVICE + "quantities.a = { register = 1, missing = -99.9 }", "-99.9 does not fit an integer of 16 bits"),
     ],
 )
 def test_a_slip_is_refused_with_its_line_and_cause(keys, message):
     with pytest.raises(InputError, match=rf"line \d+: .*{re.escape(message)}"):
         compile_station(parse_station(bench.station_text(keys)))
+
+
+def test_any_key_with_any_value_compiles_and_simulates_or_is_refused():
+    source, compiled = random.Random(1), 0
+    values = "0 1 -1 7 60 70000 0.5 1e-320 1e300 true false '' 'C' 'deg' 'total' 'direction' 'float32' [] [1,2] {}"
+    for _ in range(400):
+        sensor, keys, own = source.choice(
+            [(PROBE + "model = 'teros11'", Sdi12, Value), (DEVICE + "model = 'smp'", Modbus, Registers)]
+        )
+        start, model = source.choice([("", keys), ("quantities.soilTemp.", own), ("quantities.shortRad.", own)])
+        fields = source.sample(list(model.model_fields.items()), source.choice([1, 1, 2]))
+        lines = [f"{start}{field.alias or name} = {source.choice(values.split())}" for name, field in fields]
+        text = bench.station_text("\n".join([sensor, *lines]))
+        try:
+            station = compile_station(parse_station(text)).station
+        except InputError as error:
+            assert re.match(r"station file, line \d+: \S.{8}", str(error)), lines
+            continue
+        compiled += all(
+            inputs_of(station)[name].action(payload) for _, name, payload in weather(text, 1) if name == "p"
+        )
+    assert compiled > 20
 
 
 def test_the_manuals_station_is_valid_and_its_measures_are_the_programs(tmp_path, capsys):

@@ -1,6 +1,7 @@
 """`emulate` and `record`, facing each other over a pty in real time."""
 
 import contextlib
+import re
 import subprocess
 import sys
 import time
@@ -81,3 +82,11 @@ def test_generated_weather_streams_in_run_mode_and_faults_are_announced(tmp_path
 def test_a_line_that_only_echoes_gives_advice_and_no_trace(tmp_path):
     result = metlogger("record", "--type", "hmp155", "--port", "loop://", "--out", tmp_path / "t", "--seconds", 2)
     assert (result.code, "swapping A and B" in result.err, (tmp_path / "t").exists()) == (1, True, False)
+
+
+@pytest.mark.parametrize(("kind", "payload"), [("sdi12", r"\+[\d.]+\+[\d.]+\+[\d.]+"), ("modbus", r"-?\d+ -?\d+")])
+def test_a_sensor_that_the_station_file_describes_is_emulated_and_recorded(tmp_path, kind, payload):
+    with emulated("--type", kind) as (port, _):
+        result = metlogger("record", "--type", kind, "--port", port, "--out", tmp_path / "t", "--seconds", 5.5)
+    lines = (tmp_path / "t").read_text().splitlines()[1:]
+    assert result.code == 0 and all(re.fullmatch(payload, line.split("\t")[2]) for line in lines)

@@ -204,12 +204,12 @@ class ModbusKind(DescribedKind[Modbus]):
         }
 
     @classmethod
-    def journal_code(cls, driver: Settings) -> str:
+    def numbers_text(cls, driver: Settings) -> str:
         spans = []
         for function, first, widths in driver["requests"]:
             for at, width in enumerate(widths):
                 spans.append(f"{first + sum(widths[:at])} ({16 * width} bits, function {function})")
-        return "with registers " + ", ".join(spans)
+        return "registers " + ", ".join(spans)
 
     def exchange_ms(self, port: Settings, driver: Settings) -> float:
         characters = [17 + 2 * sum(widths) for _, _, widths in self._requests()]

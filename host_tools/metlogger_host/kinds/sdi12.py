@@ -166,8 +166,8 @@ class Sdi12Kind(DescribedKind[Sdi12]):
         }
 
     @classmethod
-    def journal_code(cls, driver: Settings) -> str:
-        return f"with values {', '.join(map(str, driver['values']))} of {driver['command']}!"
+    def numbers_text(cls, driver: Settings) -> str:
+        return f"values {', '.join(map(str, driver['values']))} of {driver['command']}!"
 
     def exchange_ms(self, port: Settings, driver: Settings) -> float:
         """With a CRC, values of five characters, and a sensor that measures for 150 ms."""

@@ -35,15 +35,19 @@ _HEAP_ADVICE = 'use a larger board (board = "pico2"), raise a period_s, or short
 
 # Of the journal, besides the readings.
 _RAW_BYTES_A_SECOND = 3.0
+# Each frame of it begins with every number again.
+_RESTATED_BYTES_A_SECOND = 0.55
 _FIRMWARE_BYTES = 96 * 1024
 
 
 def _costs(sensor: dict[str, Any]) -> Costs:
     kind = kind_of_product(sensor["product"])
     costs = kind.product_costs()[sensor["product"]["kind"]]
+    if kind.quantities:
+        return costs
     # A kind with no quantities of its own states the stored bytes of one.
-    count = 1 if kind.quantities else len(kind.series_of(sensor["product"]))
-    return Costs(costs.code_bytes, count * costs.reading_bytes, count * costs.row_bytes)
+    count, repeated = len(kind.series_of(sensor["product"])), _RESTATED_BYTES_A_SECOND * sensor["product"]["period_s"]
+    return Costs(costs.code_bytes, count * (costs.reading_bytes + repeated), count * costs.row_bytes)
 
 
 def heap_bytes(compiled: Compiled) -> int:

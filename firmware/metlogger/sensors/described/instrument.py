@@ -34,6 +34,7 @@ class Instrument(Sensor):
         self.lost_reply = False
         self._slot = self._looked_scan = self._looked_slot = -1
         self._is_due = self._is_flawed = False
+        self._trouble = "", ""
 
     def hear(self, reply: bytes) -> None:
         self._replies = self.reply_heard = (self._replies + reply)[:REPLY_BYTES]
@@ -48,10 +49,22 @@ class Instrument(Sensor):
         second = self.second
         if second.scans != self._looked_scan:
             slot = second.time_s // self.period_s
-            if slot == self._looked_slot + 1 and 0 <= self._slot < self._looked_slot and not self.failures_in_a_row:
-                second.events.add("bus_crowded", self.index, "its line had no time for it; raise period_s")
+            if slot == self._looked_slot + 1 and self.last_reading_s is not None and not self.is_filled():
+                self._explain_lost_slot()
             self._looked_scan, self._looked_slot, self._is_due = second.scans, slot, self.is_due()
         return self._is_due and (not self._reads_late or self.slot_left_ms() <= 1000 * _LATE_MARGIN_S + self.took_ms)
+
+    def _explain_lost_slot(self) -> None:
+        if not self.failures_in_a_row and self._slot < self._looked_slot:
+            self.second.events.add("bus_crowded", self.index, "its line had no time for it; raise period_s")
+        # Long tries can use up a long slot before there are enough of them to be reported.
+        elif 0 < self.failures_in_a_row < FAILURES_TO_REPORT <= self.period_s:
+            self.failures_in_a_row, self._is_flawed = FAILURES_TO_REPORT, False
+            self.second.events.add(self._trouble[0], self.index, self._trouble[1])
+
+    def fail(self, event: str, detail: str, status: int = 0) -> None:
+        self._trouble = event, detail
+        super().fail(event, detail, status)
 
     def begin(self) -> None:
         self._slot, self._began_ticks, self._replies = self.second.time_s // self.period_s, ticks_ms(), b""

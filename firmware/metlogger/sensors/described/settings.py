@@ -50,3 +50,4 @@ class LineSettings(TypedDict):
     address: int
     # Its amounts are those since it was last asked, so it is read as each slot ends.
     reads_late: bool
+    period_s: int

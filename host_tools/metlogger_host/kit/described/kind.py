@@ -78,6 +78,11 @@ class DescribedKind(SerialKind[Keys]):
     @abstractmethod
     def missing_codes(self, described: Description) -> list[Fraction]: ...
 
+    @classmethod
+    @abstractmethod
+    def numbers_text(cls, driver: Settings) -> str:
+        """What a compiled sensor's journalled numbers are."""
+
     def decimals_number(self, described: Description) -> int | None:
         return None
 
@@ -126,10 +131,10 @@ class DescribedKind(SerialKind[Keys]):
 
     def _quantity_problems(self, described: Description) -> Problems:
         keys, qc = described.keys, described.keys.qc
-        if keys.measures and not described.measure:
-            measure = MEASURES[keys.measures]
-            units = " or ".join([measure.unit, *measure.other_units])
-            yield ("measures",), f"this is a {measure.statistic} in {units}; convert to that with scale and offset"
+        measure = MEASURES.get(described.meant or "")
+        if measure and not described.measure and (keys.measures or keys.ameriflux == (measure.ameriflux or "")):
+            key, units = "measures" if keys.measures else "ameriflux", " or ".join([measure.unit, *measure.other_units])
+            yield (key,), f"this is a {measure.statistic} in {units}; convert to that with scale and offset"
         if described.statistic == "direction":
             if described.unit != "degree" or keys.accuracy_pct:
                 yield (), 'a direction has unit = "deg", and an accuracy in degrees'
@@ -168,7 +173,7 @@ class DescribedKind(SerialKind[Keys]):
             yield f"{self.name} has no accuracy for {', '.join(names)}, so ExpUncert will be empty there"
         for described in self.descriptions:
             whose = f"{self.name}'s {described.name}"
-            if described.meant and not described.measure:
+            if described.meant and not described.measure and not described.keys.standard_name:
                 unit = MEASURES[described.meant].unit
                 yield f"{whose} is not in {unit}, so it has no standard names; convert it, or set measures = false"
             elif not described.has_limits:
@@ -210,7 +215,13 @@ class DescribedKind(SerialKind[Keys]):
         return {"quantities": quantities, "status_number": self.status_number()}
 
     def driver(self, wired: Settings, product: Settings) -> Settings:
-        return wired | {"reads_late": any(quantity.is_total for quantity in self.quantities)}
+        has_total = any(quantity.is_total for quantity in self.quantities)
+        return wired | {"reads_late": has_total, "period_s": self.keys.period_s}
+
+    @classmethod
+    def journal_code(cls, driver: Settings) -> str:
+        """A longer slot keeps only its first reading, which would lose the other amounts."""
+        return f"with {cls.numbers_text(driver)}" + f", and totals of {driver['period_s']} s" * driver["reads_late"]
 
     # Energy
 

@@ -53,7 +53,8 @@ MEASURES = {
     ),
     "irradiance": Measure(
         "Incoming shortwave radiation", "W m-2", (-30, 2000), 2, "surface_downwelling_shortwave_flux_in_air", "SW_IN",
-        "shortrad insw swin glorad ghi irradiance solar solarrad solarradiation sun", lambda now: now.irradiance_w_m2,
+        "shortrad shortwave insw swin glorad globalrad ghi irradiance solar solarrad solarradiation sun",
+        lambda now: now.irradiance_w_m2,
     ),
     "reflected_irradiance": Measure(
         "Outgoing shortwave radiation", "W m-2", (-30, 2000), 2, "surface_upwelling_shortwave_flux_in_air", "SW_OUT",

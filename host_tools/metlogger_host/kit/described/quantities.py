@@ -82,6 +82,8 @@ class Description:
             return self.keys.measures or None
         if self.keys.standard_name:
             return next((key for key, m in MEASURES.items() if m.standard_name == self.keys.standard_name), None)
+        if self.keys.ameriflux:
+            return next((key for key, m in MEASURES.items() if m.ameriflux == self.keys.ameriflux), None)
         return measure_called(self.name)
 
     @cached_property
