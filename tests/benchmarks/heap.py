@@ -21,6 +21,7 @@ WATCHED_S = [(0, 70), *((WARM_UP_S + at_s, WARM_UP_S + at_s + 12) for at_s in (2
 def stations():
     yield "standard, atbd", standard_text("atbd")
     yield "standard, neon", standard_text("neon")
+    yield "standard, field", standard_text("field")
     yield "template", (EXAMPLES / "template.toml").read_text()
     yield "demo", (EXAMPLES / "demo.toml").read_text()
     for kind, keys in (("hmp155", ""), ("prt", ""), ("ptb330", "elevation_m = 9"), ("tipping_bucket", "tip_mm = 1")):

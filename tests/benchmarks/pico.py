@@ -148,7 +148,7 @@ def main(uf2, edition="atbd", checkout=None, erase_ms=0, elf=None, most=30):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("uf2")
-    parser.add_argument("edition", nargs="?", default="atbd", choices=["atbd", "neon"])
+    parser.add_argument("edition", nargs="?", default="atbd", choices=["atbd", "neon", "field"])
     parser.add_argument("--checkout", help="measure the firmware of another copy of the project")
     parser.add_argument("--erase-ms", type=int, default=0, help="a Pico's flash typically takes 45")
     parser.add_argument("--profile", dest="elf", metavar="ELF", help="time each function; needs the image's ELF file")

@@ -14,6 +14,8 @@ class Test:
     # Slots after and before a value that can change its flag.
     ahead = 0
     behind = 0
+    # Slots before a new minute that it reads from the ring.
+    window = 0
 
     def advance(self, series: "Series", end: int) -> None:
         """Take in the minute just loaded, up to slot `end`."""

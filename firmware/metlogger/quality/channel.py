@@ -3,10 +3,8 @@
 from metlogger.compat import allocation_code, set_up_code
 from metlogger.quality import flags
 from metlogger.quality.base import StretchTest
-from metlogger.quality.persistence import Persistence
 from metlogger.quality.plausibility import Gap, Range, Step
 from metlogger.quality.series import Series, filled
-from metlogger.quality.spike import Spike
 from metlogger.readings import MISSING
 from metlogger.timebase import HALF_HOUR_S, MINUTE_S, slot_from
 
@@ -15,8 +13,25 @@ if TYPE_CHECKING:
     from typing import Any
 
     from metlogger.quality.base import Test
+    from metlogger.quality.persistence import Persistence
 
-_TESTS = {"gap": Gap, "range": Range, "step": Step, "persistence": Persistence, "spike": Spike}
+
+@set_up_code
+def _make_test(name: str, period_s: int, arguments: "Any") -> "Test":
+    """A station holds the code of the larger tests only if it runs them."""
+    if name == "persistence":
+        from metlogger.quality import persistence
+
+        return persistence.Persistence(*arguments)
+    if name == "spike":
+        from metlogger.quality import spike
+
+        return spike.Spike(*arguments)
+    if name in ("sigma", "delta"):
+        from metlogger.quality import spread
+
+        return (spread.Sigma if name == "sigma" else spread.Delta)(period_s, *arguments)
+    return (Gap if name == "gap" else Range if name == "range" else Step)(*arguments)
 
 
 class Channel:
@@ -29,15 +44,10 @@ class Channel:
         self.enabled = flags.NULL if "null" in settings else 0
         self._persistence: Persistence | None = None
         for name, arguments in settings.items():
-            if name in _TESTS:
-                test = _TESTS[name](*arguments)
-            elif name != "null":
-                from metlogger.quality import spread
-
-                test = (spread.Sigma if name == "sigma" else spread.Delta)(period_s, *arguments)
-            else:
+            if name == "null":
                 continue
-            if isinstance(test, Persistence):
+            test: Any = _make_test(name, period_s, arguments)
+            if name == "persistence":
                 self._persistence = test
             self.tests.append(test)
             self.enabled |= test.bit
@@ -51,8 +61,7 @@ class Channel:
         looked_back = max([1] + [test.behind for test in self.tests if isinstance(test, (Gap, Step))])
         span_s = slot_from(delay_s, MINUTE_S) * MINUTE_S + looked_back * self.period_s
         for test in self.tests:
-            if isinstance(test, Spike):
-                span_s = max(span_s, test.window * self.period_s)
+            span_s = max(span_s, test.window * self.period_s)
         self.series = Series(self.period_s, span_s + max(MINUTE_S, self.period_s), origin_s)
         self.words = filled(len(self.series.values), 0)
         if self._persistence:

@@ -56,6 +56,8 @@ def resident_modules(settings: dict[str, Any]) -> frozenset[str]:
         listed = [KINDS[sensor["type"]][0], KINDS[product["kind"]][1]]
         modules |= {"sensors." + path.rpartition(".")[0] for path in listed}
         wanted = {
+            "quality.persistence": "persistence" in tests,
+            "quality.spike": "spike" in tests,
             "quality.spread": tests & {"sigma", "delta"},
             "rows.field": product.get("edition") and product.get("quantities"),
             "buses.serial_link": serial,
