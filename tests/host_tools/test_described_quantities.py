@@ -200,6 +200,7 @@ DEVICE = '[sensors.p]\ntype = "modbus"\n'
         (PROBE + 'model = "teros12"\n[sensors.q]\ntype = "sdi12"\nmodel = "teros11"', "an address of their own"),
         (DEVICE + 'quantities.a = { register = 1, type = "int32" }\nquantities.b = { register = 2 }', "it overlaps"),
         (DEVICE + "quantities.a = { register = 1, unit = 'K', ameriflux = 'TS' }", "ameriflux: this is a mean in degC"),
+        (DEVICE + "quantities.a = { register = 1, scale = 1e-320 }", "scale: should not be 0, or nearer"),
         (DEVICE + "quantities.a = { register = 1, missing = -99.9 }", "-99.9 does not fit an integer of 16 bits"),
     ],
 )

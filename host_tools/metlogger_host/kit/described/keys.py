@@ -26,8 +26,8 @@ def _printable(text: str) -> str:
 
 
 def _not_zero(number: float) -> float:
-    if not number:
-        raise ValueError("should not be 0")
+    if abs(number) < 1e-15:
+        raise ValueError("should not be 0, or nearer to it than 1e-15")
     return number
 
 
