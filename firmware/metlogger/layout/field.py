@@ -15,6 +15,8 @@ class PlateauLimits(NamedTuple):
     # No shorter one is looked at.
     least: int
     hour: int
+    # A short plateau that can hide no more than this is kept.
+    harmless: int
 
 
 class FlickerLimits(NamedTuple):

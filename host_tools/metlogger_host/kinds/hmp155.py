@@ -66,7 +66,7 @@ HUMIDITY = Quantity(
         range=(-1, 102),
         persistence_change=0.1,
         # A wet probe reads saturated air anywhere from 95 to 105 %.
-        field=Behaviour(jump=1.5, resolution=0.1, calm_s=3600, rests_above=95),
+        field=Behaviour(jump=1.5, resolution=0.1, calm_s=3600, harmless=1, rests_above=95),
         field_range=(-1, 105),
     ),
     qc_table=("qc", "rh"),

@@ -24,6 +24,8 @@ class Behaviour:
     resolution: float = 0
     # How long calm weather can repeat one value at that resolution. None: for any time.
     calm_s: int | None = None
+    # A change well within any such sensor's uncertainty: a short plateau that can hide no more is kept.
+    harmless: float = 0
     # At or beyond these it can rest for any time, as humidity does in fog.
     rests_below: float | None = None
     rests_above: float | None = None
@@ -67,7 +69,8 @@ def continuity(
     }
     if behaviour.calm_s and "persistence" in tests:
         resolution, hour = max(1, units(behaviour.resolution)), slots(_HOUR_S, shortest)
-        settings["plateau"] = PlateauLimits(resolution, slots(behaviour.calm_s), shortest, least_plateau, hour)
+        calm, harmless = slots(behaviour.calm_s), units(behaviour.harmless)
+        settings["plateau"] = PlateauLimits(resolution, calm, shortest, least_plateau, hour, harmless)
         settings["flicker"] = FlickerLimits(resolution // 20, hour, 60 // period_s if period_s < 60 else 0)
     if behaviour.jump and tests & {"step", "spike"}:
         bits = flags.STEP * ("step" in tests) | flags.SPIKE * ("spike" in tests)

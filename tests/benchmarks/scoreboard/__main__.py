@@ -1,4 +1,4 @@
-"""The editions and ioos_qc on real weather, clean and with seeded faults. docs/editions.md has the method."""
+"""The editions and ioos_qc on real weather, clean and with seeded faults. docs/scoreboard.md has the method."""
 
 import argparse
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from tests.benchmarks.scoreboard import faults
-from tests.benchmarks.scoreboard.records import SOURCES, load
+from tests.benchmarks.scoreboard.records import HELD_OUT, TUNING, load
 from tests.benchmarks.scoreboard.scoring import score
 
 METHODS = ("atbd", "neon", "field", "ioos_qc")
@@ -37,15 +37,18 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks.scoreboard", description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path, help="searched for the records, with their subfolders")
     parser.add_argument("--tuning", action="store_true", help="score the records that the defaults were chosen on")
+    parser.add_argument("--only", default="", metavar="TEXT", help="score the records whose names have this in them")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--rounds", type=int, default=3, help="copies of each record with detectable faults")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--details", choices=METHODS, help="list each of this method's misses")
     args = parser.parse_args()
-    sources = [source for source in SOURCES if source.held_out != args.tuning]
+    sources = [source for source in (TUNING if args.tuning else HELD_OUT) if args.only in source.name]
+    if not sources:
+        parser.error(f"no record's name has {args.only!r} in it")
     paths = {path.name: path for folder in args.folders for path in folder.rglob("*")}
     if lacking := [name for source in sources for name in source.files if name not in paths]:
-        parser.error(f"found no {', '.join(lacking)}; docs/editions.md says where each comes from")
+        parser.error(f"found no {', '.join(lacking)}; docs/scoreboard.md says where each comes from")
     records = (load(source, paths) for source in tqdm(sources, unit="record", disable=None))
     scores = score(records, args.methods, args.rounds, args.seed)
     print(*_table(scores), *(scores[args.details].details if args.details else ()), sep="\n")

@@ -69,7 +69,7 @@ def _rows(sensors, compiled, start_s):
     gauge = engine.products[-1] if "rain" in sensors.names else None
     for slot, second in enumerate(seconds.tolist()):
         time_s, fields = start_s + slot * sensors.period_s, array("i", second)
-        if time_s >= engine.minute_s + 60:
+        while time_s >= engine.minute_s + 60:
             list(engine.close_minute())
         if gauge:
             fields[gauge.field + 1] = max(0, fields[gauge.field + 1])

@@ -1,4 +1,4 @@
-"""Public records of real weather, read from a folder that holds the files named here. docs/editions.md credits them."""
+"""Public records of real weather, read from the files named here. docs/scoreboard.md credits them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,8 +12,6 @@ import pandas as pd
 @dataclass(frozen=True)
 class Source:
     name: str
-    # The defaults were chosen on the others.
-    held_out: bool
     period_s: int
     read: Callable[[Path], pd.DataFrame]
     files: tuple[str, ...]
@@ -35,6 +33,33 @@ def arm(path):
         times = midnight + pd.to_timedelta(np.asarray(data["time"][:]), "s")
         columns = {ours: data[name][:].filled(np.nan) for ours, name in names.items() if name in data.variables}
     return pd.DataFrame(columns, times).astype(float)
+
+
+def arm_aerosol(path):
+    with netCDF4.Dataset(path) as data:
+        times = pd.Timestamp(data["time"].units.split()[2]) + pd.to_timedelta(np.asarray(data["time"][:]), "min")
+        air_c, rh_pct, hpa = (data[name + "_ambient"][:].filled(np.nan) for name in ("temperature", "rh", "pressure"))
+    return pd.DataFrame({"air_c": air_c, "rh_pct": rh_pct, "kpa": hpa.astype(float) / 10}, times).astype(float)
+
+
+def falling_creek(path):
+    """Four days, a week after the station was put up."""
+    table = pd.read_csv(path, skiprows=[0, 2, 3], index_col=0, parse_dates=True, na_values=["NAN"]).sort_index()
+    names = {"AirTC_Avg": "air_c", "RH": "rh_pct", "BP_kPa_Avg": "kpa", "Rain_mm_Tot": "rain_mm"}
+    return table.loc["2018-04-13":"2018-04-16", list(names)].rename(columns=names).astype(float)
+
+
+def fmi(path):
+    table = pd.read_csv(path, index_col=0, parse_dates=True)
+    columns = {"air_c": table["Temp 2m (C)"], "rh_pct": table["Humidity 2m (%)"], "kpa": table["Pressure (hPa)"] / 100}
+    return pd.DataFrame(columns).astype(float)
+
+
+def qcrad(path):
+    table = pd.read_csv(path, sep=r"\s+", na_values=[-9999.9])
+    minutes = table["Time"] // 100 * 60 + table["Time"] % 100
+    times = pd.to_datetime(table["Date"], format="%Y%m%d") + pd.to_timedelta(minutes, "min")
+    return pd.DataFrame({"air_c": table["Ta"] - 273.15, "rh_pct": table["RH"]}).set_index(times)
 
 
 def surfrad(path):
@@ -96,26 +121,37 @@ def _arik(day):
 
 
 _BLDE = "NEON.D12.BLDE.DP1.00004.001.200.000.001.BP_1min.2020-01.basic.20200701T045541Z.csv"
-SOURCES = (
-    Source("Bankhead M1", False, 60, arm, ("bnfmetM1.b1.20250619.000000.cdf",)),
-    Source("Bankhead S20", False, 60, arm, ("bnfmetS20.b1.20250619.000000.cdf",)),
-    Source("Great Plains, 1-3 January", False, 60, arm, _sgp(1, 2, 3)),
-    Source("Alamosa", False, 60, surfrad, ("surfrad-slv16001.dat",)),
-    Source("MIDC, 14 October", False, 60, midc_daily, ("midc_20181014.txt",)),
-    Source("Blacktail Deer Creek", False, 60, neon_portal, (_BLDE,)),
-    Source("Arikaree, 2 January", False, 2, neon_raw, _arik(2)),
-    Source("Great Smoky Mountains", False, 1, neon_raw, ("GRSM_prt_6974_2019-10-02.parquet",)),
-    Source("Bankhead S30", True, 60, arm, ("bnfmetS30.b1.20250619.000000.cdf",)),
-    Source("Bankhead S40", True, 60, arm, ("bnfmetS40.b1.20250619.000000.cdf",)),
-    Source("Bankhead S13", True, 60, arm, ("bnfmetwxtS13.b1.20250619.000100.nc",)),
-    Source("Great Plains, 4-7 January", True, 60, arm, _sgp(4, 5, 6, 7)),
-    Source("Azores", True, 60, arm, ("enametC1.b1.20221109.000000.cdf",)),
-    Source("Gunnison", True, 60, arm, ("gucmetM1.b1.20230301.000000.cdf",)),
-    Source("MIDC, 18 October", True, 60, midc_raw, ("midc_raw_20181018.txt",)),
-    Source("Hyytiala", True, 60, smear, ("hyy20240110swx.txt",)),
-    Source("HATPRO", True, 5, hatpro, ("230401.MET",)),
-    Source("Arikaree, 1 January", True, 2, neon_raw, _arik(1)),
-    Source("Arikaree, 3 January", True, 2, neon_raw, _arik(3)),
+# The defaults were chosen with these in view.
+TUNING = (
+    Source("Bankhead M1", 60, arm, ("bnfmetM1.b1.20250619.000000.cdf",)),
+    Source("Bankhead S20", 60, arm, ("bnfmetS20.b1.20250619.000000.cdf",)),
+    Source("Great Plains, 1-3 January", 60, arm, _sgp(1, 2, 3)),
+    Source("Alamosa", 60, surfrad, ("surfrad-slv16001.dat",)),
+    Source("MIDC, 14 October", 60, midc_daily, ("midc_20181014.txt",)),
+    Source("Blacktail Deer Creek", 60, neon_portal, (_BLDE,)),
+    Source("Arikaree, 2 January", 2, neon_raw, _arik(2)),
+    Source("Great Smoky Mountains", 1, neon_raw, ("GRSM_prt_6974_2019-10-02.parquet",)),
+    Source("Bankhead S30", 60, arm, ("bnfmetS30.b1.20250619.000000.cdf",)),
+    Source("Bankhead S40", 60, arm, ("bnfmetS40.b1.20250619.000000.cdf",)),
+    Source("Bankhead S13", 60, arm, ("bnfmetwxtS13.b1.20250619.000100.nc",)),
+    Source("Great Plains, 4-7 January", 60, arm, _sgp(4, 5, 6, 7)),
+    Source("Azores", 60, arm, ("enametC1.b1.20221109.000000.cdf",)),
+    Source("Gunnison", 60, arm, ("gucmetM1.b1.20230301.000000.cdf",)),
+    Source("MIDC, 18 October", 60, midc_raw, ("midc_raw_20181018.txt",)),
+    Source("Hyytiala", 60, smear, ("hyy20240110swx.txt",)),
+    Source("HATPRO", 5, hatpro, ("230401.MET",)),
+    Source("Arikaree, 1 January", 2, neon_raw, _arik(1)),
+    Source("Arikaree, 3 January", 2, neon_raw, _arik(3)),
+)
+# A record whose misses lead to a change of the defaults moves to TUNING.
+HELD_OUT = (
+    Source("Falling Creek", 60, falling_creek, ("FCRmet.csv",)),
+    Source("Desert Rock", 60, surfrad, ("dra24048.dat",)),
+    Source("Bondville", 180, qcrad, ("bon_19950510.qdat",)),
+    Source("Southern Ocean", 60, arm_aerosol, ("maraosmetM1.a1.20180201.000000.nc",)),
+    Source("Kenttarova", 600, fmi, tuple(f"Krova_aws_pqBARLog5_202405{day}.csv" for day in (20, 21))),
+    Source("Hyytiala HATPRO", 10, hatpro, ("230406.MET",)),
+    Source("Notre Dame", 1, neon_raw, ("UNDE_prt_6848_2019-10-02.parquet",)),
 )
 
 

@@ -111,6 +111,9 @@ class Jumps(FieldTest):
         stands_out = self._exceeds(jump, _ABRUPT * usual_size(before + after))
         if 5 * beside < abs(step) and self._exceeds(jump, self._front):
             jump[_KIND] = _ALONE if stands_out else _AMONG_OTHERS
+            if not stands_out:
+                # A loose contact's smaller errors lie around it, and cannot be told apart.
+                self._fail_step(series, jump, slot + self._margin)
         if stands_out or jump[_KIND]:
             self._hold(series, jump)
 

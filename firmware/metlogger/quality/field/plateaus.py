@@ -25,7 +25,8 @@ class Plateaus(FieldTest):
     @set_up_code
     def __init__(self, settings: "Continuity") -> None:
         super().__init__(settings)
-        self._usual_resolution, self._calm, self._shortest, self._least, self._hour = settings["plateau"]
+        limits = settings["plateau"]
+        self._usual_resolution, self._calm, self._shortest, self._least, self._hour, self._harmless = limits
         self._rests_below, self._rests_above = settings["rests"]
         # The plateau under way: its first and last slot, its value, and how many samples it has.
         self._start = self._last_slot = self._count = 0
@@ -37,9 +38,16 @@ class Plateaus(FieldTest):
         # Plateaus that wait for the slots after them: start, end, the step that ended it, and its `_large_steps`.
         self._ended: list[list[int]] = []
         self._latest = [0, 0]
+        # Where the last plateau that passed ended.
+        self._rested = 0
 
     def resolution(self) -> int:
         return min(self._finest, self._finest_before)
+
+    def _resolution_at(self, start: int) -> int:
+        """Means of coarse readings move in fine steps, and still rest on the coarse ones, time after time."""
+        has_rested = self._rested and 2 * (start - self._rested) <= self._hour
+        return max(self.resolution(), self._usual_resolution if has_rested else 0)
 
     def rests_at(self, value: int) -> bool:
         return not self._rests_below < value < self._rests_above
@@ -53,8 +61,10 @@ class Plateaus(FieldTest):
             self.fail(series, self._start, end, PERSISTENCE)
         while self._ended and self._ended[0][1] + self.near < end:
             start, after, step, large_steps = self._ended.pop(0)
-            if self._was_frozen(self.steps(series, after, after + self.near), step, large_steps):
+            if self._was_frozen(start, after - start, self.steps(series, after, after + self.near), step, large_steps):
                 self.fail(series, start, after, PERSISTENCE)
+            else:
+                self._rested = after
         if self._steps >= _STEPS_A_BLOCK:
             self._finest_before, self._finest, self._steps = self._finest, _COARSEST * self._usual_resolution, 0
 
@@ -94,20 +104,21 @@ class Plateaus(FieldTest):
             return False
         if not (self._has_moved or self._steps):
             return count >= self.ahead
-        return count * count * self._usual_resolution >= self._calm * self._calm * self.resolution()
+        return count * count * self._usual_resolution >= self._calm * self._calm * self._resolution_at(self._start)
 
-    def _was_frozen(self, after: list[int], step: int, large_steps: int) -> bool:
+    def _was_frozen(self, start: int, slots: int, after: list[int], step: int, large_steps: int) -> bool:
         """A short plateau gives itself away by how it ends, or by the weather on both of its sides."""
-        resolution, usual = self.resolution(), usual_size(after)
+        resolution, usual = self._resolution_at(start), usual_size(after)
         if self._finest_before > self._usual_resolution and self._steps < 4:
             resolution = min(resolution, self._usual_resolution)
-        was_lively = bin(large_steps).count("1") >= _LIVELY_STEPS
+        was_lively = bin(large_steps).count("1") >= _LIVELY_STEPS and usual * usual * slots > self._harmless**2
         if was_lively and resolution < self._usual_resolution and 2 * usual > 5 * resolution:
             return True
         # The sensor catches up in one step, and stays there.
         size = abs(step)
         stays = bool(after) and 2 * abs(step + sum(after)) > size
-        return stays and size > max(self._usual_resolution, 7 * resolution >> 1, 3 * usual)
+        half_units = 5 if slots >= 4 * self._least else 7
+        return stays and size > max(self._harmless, self._usual_resolution, half_units * resolution >> 1, 3 * usual)
 
     def share(self, series: "Series", other: "Plateaus") -> None:
         """Fail where another quantity of the same instrument has failed, if this one stood still as well."""
@@ -132,10 +143,10 @@ class Plateaus(FieldTest):
     def state(self) -> "State":
         plateau = [self._start, self._last_slot, self._value, self._count, self._failing]
         steps = [self._finest, self._finest_before, self._steps, self._large_steps, self._has_moved]
-        return [[plateau, self._latest + steps], self._ended, self.recent_stretches()]
+        return [[plateau, self._latest + steps, [self._rested] * 2], self._ended, self.recent_stretches()]
 
     def restore(self, state: "State") -> None:
-        (plateau, steps), self._ended, self.stretches = state
+        (plateau, steps, (self._rested, _)), self._ended, self.stretches = state
         self._start, self._last_slot, self._value, self._count, self._failing = plateau
         self._latest = steps[:2]
         self._finest, self._finest_before, self._steps, self._large_steps, self._has_moved = steps[2:]
