@@ -6,10 +6,14 @@ RP2040JS := .venv/node_modules/rp2040js
 HOURS ?= 24
 STUBS_VERSION := 1.29.*
 
+<<<<<<< Updated upstream
 # pip compiles nothing, so without a cache each of the tests' processes would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: real-image demo test lint bench power-cuts stories telemetry-stories bench-collector soak full-station clean
+=======
+.PHONY: real-image demo test lint bench scoreboard power-cuts stories telemetry-stories bench-collector soak full-station clean
+>>>>>>> Stashed changes
 
 demo: .venv/.product
 	$(BIN)/metlogger demo --out demo-out
@@ -32,6 +36,10 @@ lint: .venv/.lint $(PORTS:%=.stubs/%)
 bench: .venv/.test .venv/.bench $(if $(UF2),$(RP2040JS))
 	$(BIN)/python -m tests.benchmarks.host
 	$(if $(UF2),$(BIN)/python -m tests.benchmarks.pico "$(UF2)")
+
+scoreboard: .venv/.test .venv/.bench
+	$(if $(RECORDS),,$(error name the folder of records that docs/scoreboard.md lists: make scoreboard RECORDS=path))
+	$(BIN)/python -m tests.benchmarks.scoreboard "$(RECORDS)"
 
 power-cuts: .venv/.test
 	$(BIN)/python -m tests.campaigns.power_cuts

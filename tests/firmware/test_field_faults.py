@@ -75,6 +75,18 @@ def test_a_loose_contact_is_flagged_and_then_forgiven(period_s):
     assert flagged(air(values, period_s), "finalQF") == [1, 2]
 
 
+def test_a_loose_contact_fails_around_its_one_large_jump():
+    values = warming(60, 1.5)
+    for at, error in enumerate((-1.3, -2.7, -2.3, -2, -1.7, 0.5, -4, 0, -0.6, -2.6), 39):
+        values[at] += error
+    assert flagged(air(values, 60), "finalQF") == [1]
+
+
+def test_a_coarse_reading_that_catches_up_three_units_after_a_long_rest_was_frozen():
+    values = frozen(sampled(lambda s: 10 + s / 8000, 5, 1.5, resolution=0.1), 5, 1500, 3700)
+    assert flagged(air(values, 5), "finalQF") == [0, 1]
+
+
 @pytest.mark.parametrize("period_s", [2, 60])
 def test_a_short_freeze_leaves_the_mean(period_s):
     run = air(frozen(warming(period_s, 1.5), period_s, 2160, 3240), period_s)

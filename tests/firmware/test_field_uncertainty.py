@@ -127,6 +127,18 @@ def test_sea_level_pressure_beside_metpy(kpa, elevation_m, air_c, dew_point_c, w
     assert abs(row["corPres"] - metpy_sea_level_kpa(*conditions)) < row["corPresExpUncert"] / 4
 
 
+@pytest.mark.parametrize(("kpa", "elevation_m", "air_c"), [(100, 100, 15), (90, 1000, 30), (79, 2000, -15)])
+def test_metpys_ready_made_reduction_differs_by_its_dry_column_of_one_temperature(kpa, elevation_m, air_c):
+    height = elevation_m * units.m
+    setting_kpa = optimize.newton(
+        lambda guess: calc.altimeter_to_station_pressure(guess * units.kPa, height).m_as("kPa") - kpa, 101.0
+    )
+    theirs = calc.altimeter_to_sea_level_pressure(setting_kpa * units.kPa, height, air_c * units.degC).m_as("kPa")
+    assert sea_level_kpa(9.80665, kpa, elevation_m, air_c, 0, lapse=0, vapour_lapse=0) == pytest.approx(
+        theirs, abs=0.001
+    )
+
+
 @pytest.mark.parametrize("conditions", [(100, 100, 15, 5), (90, 1000, 30, 24), (79, 2000, -15, -20)])
 def test_the_uncertainty_of_sea_level_pressure_beside_gtc(conditions):
     kpa, elevation_m, air_c, dew_point_c = conditions

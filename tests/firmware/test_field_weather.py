@@ -60,3 +60,16 @@ def test_a_calm_frosty_night_is_kept(period_s, resolution, noise):
 def test_a_row_does_not_wait_for_tests_that_have_no_doubt():
     values = sampled(lambda s: 10 + s / HOUR_S, 10, 1.25, noise=0.02)
     assert [written_s % 7200 for written_s, _, _ in air(values, 10).checkpoints] == [1800, 3600]
+
+
+def test_means_of_coarse_readings_may_rest_time_after_time():
+    """They move in hundredths, and rest on tenths."""
+    rests = zip((21.6, 21.5, 21.4, 21.3), (12, 40, 35, 45), strict=True)
+    values = [value for level, count in rests for value in (level + 0.04, level + 0.01, *[level] * count)][:120]
+    keeps_all(air(values, 60), values, "tempSingle")
+
+
+def test_a_short_rest_of_humidity_that_can_hide_nothing_is_kept():
+    rhs = sampled(lambda s: 80 + s / HOUR_S + 0.6 * (s >= 2400), 60, 1, 0.05, 0.01)
+    rhs[30:40] = [rhs[30]] * 10
+    keeps_all(probe(rhs, sampled(lambda s: 10 + s / HOUR_S, 60, 1, 0.02), 60), rhs, "RH")

@@ -33,7 +33,7 @@ def _table(scores):
         yield from (line(name, wrong(name)) for name in names)
 
 
-def main():
+def main(arguments=None):
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks.scoreboard", description=__doc__)
     parser.add_argument("folders", nargs="+", type=Path, help="searched for the records, with their subfolders")
     parser.add_argument("--tuning", action="store_true", help="score the records that the defaults were chosen on")
@@ -42,7 +42,9 @@ def main():
     parser.add_argument("--rounds", type=int, default=3, help="copies of each record with detectable faults")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--details", choices=METHODS, help="list each of this method's misses")
-    args = parser.parse_args()
+    args = parser.parse_args(arguments)
+    if args.details and args.details not in args.methods:
+        parser.error(f"--details {args.details} is not among --methods")
     sources = [source for source in (TUNING if args.tuning else HELD_OUT) if args.only in source.name]
     if not sources:
         parser.error(f"no record's name has {args.only!r} in it")

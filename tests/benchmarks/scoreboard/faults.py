@@ -209,9 +209,9 @@ def seed(sensors, kinds, chance):
     """A fault in each sensor every six hours, the kinds taking turns. Returns each one's name and Spot."""
     seeded, spacing = [], SPACING_S // sensors.period_s
     for sensor in sensors.names:
-        turns = []
-        for first in range(0, sensors.slots - spacing + 1, spacing):
-            turns = turns or chance.sample(own := [kind for kind in kinds if sensor in kinds[kind]], len(own))
+        own, turns = [kind for kind in kinds if sensor in kinds[kind]], []
+        for first in range(0, sensors.slots - spacing + 1, spacing) if own else ():
+            turns = turns or chance.sample(own, len(own))
             spot = Spot(sensors, sensor, first + chance.randrange(spacing // 12, spacing // 4), chance)
             (kind := turns.pop())(spot)
             seeded.append((kind.__name__.replace("_", " "), spot))
