@@ -11,6 +11,10 @@ try:
 except (ImportError, SyntaxError, ValueError):
     _KEEPS_SHAPES = False
 
+    def read_shaped(data: "Any", start: int, shape: "Any", length: int, numbers: "Any") -> bool:
+        return False
+
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any

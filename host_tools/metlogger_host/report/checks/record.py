@@ -15,9 +15,11 @@ def files(folder: Folder, products: list[Product]) -> Iterator[Finding]:
         yield Finding(True, f"The folder lacks {counted(len(absent), 'table')}", ", ".join(absent))
     overlaps = [path.name for path in overlap_files(folder)]
     rain_tables = {table_name(p.sensor_name, w) for p in products if p.quantity.is_total for w in WINDOWS_MIN}
-    # Only an earlier release set rain aside; it is now added into the table.
     if of_rain := [name for name in overlaps if name.removesuffix(".overlap.csv") + ".csv" in rain_tables]:
-        detail = f"An earlier release set it aside in {', '.join(of_rain)}. Pull again to add it in."
+        detail = (
+            f"It is in {', '.join(of_rain)}. If a note says that two loggers ran at once, it is the other logger's. "
+            "Otherwise release 0.1.0 set it aside: pull again to add it in."
+        )
         yield Finding(True, "Some rain is missing from the tables", detail)
     if sampled := [name for name in overlaps if name not in of_rain]:
         detail = (
