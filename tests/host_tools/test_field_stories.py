@@ -190,10 +190,11 @@ def test_days_of_empty_rows_push_nothing_out_of_flash(tmp_path, leap):
     assert_reprocess_agrees(result.out)
 
 
-@pytest.mark.parametrize("clock", [[], [(717, "clock", "unset")]])
+@pytest.mark.parametrize("clock", [[], [(767, "clock", "unset")]])
 def test_a_card_that_was_out_at_the_boot_mends_the_rows_and_says_so(tmp_path, clock):
-    events, count = rain(1800, (715, 740), every_s=5)
-    faults = [*outage(715, 740), (716, "card", "removed"), (760, "card", "inserted"), *clock]
+    """The cut comes when flash is over a minute behind the card."""
+    events, count = rain(1800, (765, 790), every_s=5)
+    faults = [*outage(765, 790), (766, "card", "removed"), (810, "card", "inserted"), *clock]
     run, out = media.run(tmp_path, RAIN_STATION, events + faults), tmp_path / "out"
     pull(run.work / "flash", out)
     assert totals(bench.Run(out, {}))[1] < count - 10
@@ -206,8 +207,8 @@ def test_a_card_that_was_out_at_the_boot_mends_the_rows_and_says_so(tmp_path, cl
 
 
 def test_without_the_journal_a_half_hour_still_has_the_rain_of_its_minutes(tmp_path):
-    faults = [*outage(715, 740), (716, "card", "removed"), (760, "card", "inserted")]
-    run = media.run(tmp_path, RAIN_STATION, rain(1800, (715, 740), every_s=5)[0] + faults)
+    faults = [*outage(765, 790), (766, "card", "removed"), (810, "card", "inserted")]
+    run = media.run(tmp_path, RAIN_STATION, rain(1800, (765, 790), every_s=5)[0] + faults)
     for path in list(tmp_path.rglob("*.RAW")):
         path.unlink()
     result = run.read("flash", "card")
