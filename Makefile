@@ -6,14 +6,10 @@ RP2040JS := .venv/node_modules/rp2040js
 HOURS ?= 24
 STUBS_VERSION := 1.29.*
 
-<<<<<<< Updated upstream
 # pip compiles nothing, so without a cache each of the tests' processes would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: real-image demo test lint bench power-cuts stories telemetry-stories bench-collector soak full-station clean
-=======
 .PHONY: real-image demo test lint bench scoreboard power-cuts stories telemetry-stories bench-collector soak full-station clean
->>>>>>> Stashed changes
 
 demo: .venv/.product
 	$(BIN)/metlogger demo --out demo-out
