@@ -104,6 +104,9 @@ class Runner:
             if sys.maxsize > 1 << 32:
                 machine.heap_lock = lambda: micropython.heap_lock() is None
                 machine.heap_unlock = micropython.heap_unlock
+            # Compiling the source, which no board does, would set off a hundred collections of a large heap.
+            if self.path != _BOARD_PATH:
+                modules["gc"] = Overlay(gc, threshold=lambda size: None)
         else:
             for name in ("array", "bisect", "io", "math", "struct"):
                 __import__(name)
