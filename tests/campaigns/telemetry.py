@@ -1,7 +1,9 @@
 """Seeded stories of telemetry: python -m tests.campaigns.telemetry [COUNT [FIRST_SEED [JOBS]]]
 
 The firmware runs on the bench, and sends through a real Mosquitto to a real `metlogger collect`. In the end the
-collector's tables must be those that `pull` makes of the card, byte for byte.
+collector's tables must be those that `pull` makes of the card, byte for byte. They share an engine, so they
+must also hold the story's own tips and readings; and since a lost row could be made again from the journal, the
+collector must have every frame that the card has.
 
 A seed fixes the board's mishaps, and after which message each blow falls. What the processes are doing at that moment
 is up to the operating system.
@@ -10,6 +12,7 @@ is up to the operating system.
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,7 +21,7 @@ import time
 import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from metlogger.layout import telemetry
@@ -32,6 +35,7 @@ from tests.broker import mosquitto
 from tests.campaigns import stories
 from tests.campaigns.story import Story, some_mishaps
 from tests.fleet import Collector, Radio, tables
+from tests.mirror import frames_in
 from tests.support import metlogger
 
 # After any of these the card ends up with all that the logger stored.
@@ -39,6 +43,7 @@ _BOARD_MISHAPS = {"power cut": 6, "clean stop": 1, "card out": 1, "clock step": 
 _RADIO_FAULTS = ("outage", "outage", "black-hole", "half-open", "partial-writes", "wedged")
 _SMALL_QUEUE = "max_inflight_messages 1\nmax_queued_messages 1"
 _LONGEST_STORY_S = 600
+WITH_EVERYTHING = "stories with a power cut, an outage, a broker kill, an overflow and a collector kill"
 
 
 def tell(source, seed):
@@ -140,6 +145,9 @@ class Blows:
                 if stalls and topic.endswith(telemetry.WANT) and len(telemetry.read_want(payload)[1]) > 1:
                     stalls -= 1
                     self._overflow()
+                # A station that sends seldom may stop before the seed's message. It then waits for the collector.
+                if topic.endswith(telemetry.STATE) and not telemetry.read_state(payload)[0].is_logging:
+                    self.planned = [(0, blow) for _, blow in self.planned if blow != self.let_tables_be_written]
             is_over = self.board.poll() is not None
             if self.planned and self.messages >= self.planned[0][0] and not is_over:
                 self.planned.pop(0)[1]()
@@ -166,6 +174,18 @@ def _notes(folder):
     return bench.read_csv(folder / "notes.csv") if (folder / "notes.csv").exists() else []
 
 
+def compare(story, collected, pulled):
+    """Raises AssertionError unless the collector's folder has what the card's has. Returns how many rows."""
+    ours, cards = tables(collected), tables(pulled)
+    assert ours == cards, [name for name in ours.keys() | cards.keys() if ours.get(name) != cards.get(name)]
+    assert [note for note in _notes(collected) if note["note"] != "changed"] == _notes(pulled)
+    held = frames_in(collected / "raw")
+    for name, frames in frames_in(pulled / "raw").items():
+        assert frames.items() <= held.get(name, {}).items(), name
+    stories.check(story, collected)
+    return sum(text.count(b"\n") - 1 for name, text in ours.items() if "min." in name)
+
+
 def live(seed, folder):
     """Raises AssertionError if the collector's tables are not the card's. Returns what it counted."""
     source = random.Random(seed)
@@ -189,31 +209,29 @@ def live(seed, folder):
         collector.stop()
         (view,) = collector.overview()["stations"]
     assert metlogger("pull", "--card", folder / "card", "--out", folder / "pulled").code == 0
-    ours, cards = tables(folder / "out" / "test"), tables(folder / "pulled")
-    assert ours == cards, [name for name in ours.keys() | cards.keys() if ours.get(name) != cards.get(name)]
-    notes = _notes(folder / "out" / "test")
-    assert [note for note in notes if note["note"] != "changed"] == _notes(folder / "pulled")
-    assert not (
-        view["problem"] or view["refusal"] or observed["watchdog_resets"] or b"task_error" in ours["events.csv"]
-    )
+    rows, notes = compare(story, folder / "out" / "test", folder / "pulled"), _notes(folder / "out" / "test")
+    assert not (view["problem"] or view["refusal"] or observed["watchdog_resets"])
     counts = blows.struck + Counter(mishap.kind for mishap in story.mishaps) + Counter(f"radio {it}" for it in faults)
-    counts["stories in which the broker's queue overflowed"] = "dropped for client collect" in broker.log.read_text()
+    overflowed = "dropped for client collect" in broker.log.read_text()
+    counts["stories in which the broker's queue overflowed"] = overflowed
+    was_killed = any(name.startswith("collector kills") for name in blows.struck)
+    counts[WITH_EVERYTHING] = overflowed and was_killed and blows.struck["broker kills"] > 0
     counts["stories in which a later update changed rows"] = any(note["note"] == "changed" for note in notes)
     counts["stories that ended with a hole on record"] = bool(view["holes"])
-    counts["rows compared"] = sum(text.count(b"\n") - 1 for name, text in ours.items() if "min." in name)
+    counts["rows compared"] = rows
     return counts
 
 
 def _attempt(seed):
-    with tempfile.TemporaryDirectory() as scratch:
-        try:
-            counts = live(seed, Path(scratch))
-        except Exception:
-            print(f"story {seed} failed:\n{traceback.format_exc(-1)}", flush=True)
-            with suppress(OSError):
-                print((Path(scratch) / "out.log").read_text()[-1500:], flush=True)
-            return Counter(failed=1)
-    print(f"story {seed} is identical", flush=True)
+    """A failure may not come again, so its folder stays."""
+    scratch = Path(tempfile.mkdtemp(prefix=f"telemetry-story-{seed}-"))
+    try:
+        counts = live(seed, scratch)
+    except Exception:
+        print(f"story {seed} failed, and is in {scratch}:\n{traceback.format_exc(-1)}", flush=True)
+        return Counter(failed=1)
+    shutil.rmtree(scratch)
+    print(f"story {seed} is identical" + ", but missed a blow" * (not counts[WITH_EVERYTHING]), flush=True)
     return counts
 
 
