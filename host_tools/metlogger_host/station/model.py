@@ -2,9 +2,9 @@
 
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from metlogger.layout.registers import LONGEST_VISIT_S
 from metlogger_host.kinds import KINDS, sensors_at
@@ -16,6 +16,7 @@ from metlogger_host.station.mqtt import Mqtt
 
 MAX_SENSORS = 24
 MOST_DARK_DAYS = 366
+_BOARD_WITH_RADIO = "pico2w"
 SENSOR_TYPES: dict[str, type[Mounted]] = {name: kind.keys_model for name, kind in KINDS.items()}
 if TYPE_CHECKING:
     Sensor = Mounted
@@ -85,6 +86,12 @@ class Station(Table):
             else keys
             for name, keys in sensors.items()
         }
+
+    @model_validator(mode="after")
+    def _default_board_has_a_radio_if_needed(self) -> Self:
+        if self.mqtt and "board" not in self.site.model_fields_set:
+            self.site = self.site.model_copy(update={"board": _BOARD_WITH_RADIO})
+        return self
 
     @property
     def text(self) -> str:
