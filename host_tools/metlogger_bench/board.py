@@ -125,6 +125,11 @@ class Board:
         self._seed = self._seed * 48271 % 2147483647
         return int(self._seed % below)
 
+    def urandom(self, count: int) -> bytes:
+        """The option `identity` makes it another logger, and leaves the rest of the seed's chances as they are."""
+        identity = self.options.get("identity", [0])
+        return bytes(self.random(256) ^ identity[at % len(identity)] for at in range(count))
+
     def net(self, gpio: int) -> Net:
         if gpio not in self.nets:
             self.nets[gpio] = Net()

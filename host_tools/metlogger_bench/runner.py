@@ -115,7 +115,7 @@ class Runner:
         modules["time"], modules["select"] = stand_in_time, stand_in_console
         modules["network"], modules["socket"], modules["tls"] = stand_in_network, stand_in_socket, stand_in_tls
         modules["_thread"], machine.RTC = stand_in_network.SecondCore(), stand_in_network.RTC
-        modules["os"] = Overlay(self.files.os, urandom=lambda count: bytes(board.random(256) for _ in range(count)))
+        modules["os"] = Overlay(self.files.os, urandom=board.urandom)
         modules["sys"] = Overlay(sys, stdin=console, stdout=console)
 
     def run_main(self) -> None:

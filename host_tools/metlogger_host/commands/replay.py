@@ -1,4 +1,5 @@
 import argparse
+import os
 from pathlib import Path
 
 from metlogger_host.bench.broker import add_broker_argument, with_broker
@@ -20,9 +21,11 @@ def run(args: argparse.Namespace) -> int:
     compiled = compile_station(load_station(args.config))
     settings, broker = bench_settings(args, compiled), getattr(args, "broker", None)
     settings.audits = True
-    observed = replay(
-        args.trace, compiled, args.out, settings if broker is None else with_broker(settings, compiled, broker)
-    )
+    if broker is not None:
+        settings = with_broker(settings, compiled, broker)
+        # Under one logger's id, runs would evict each other, and the collector would take one's data for another's.
+        settings.options["identity"] = list(os.urandom(4))
+    observed = replay(args.trace, compiled, args.out, settings)
     print(f"Tables are in {args.out}")
     require_sound_run(args.out)
     if broker and observed["unsent"]:
