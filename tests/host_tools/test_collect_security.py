@@ -59,7 +59,8 @@ def test_the_broker_admits_nobody_without_a_password(broker, account):
 def test_it_collects_over_tls_and_its_password_goes_nowhere(broker, tmp_path):
     bench.run(tmp_path / "run", media.RAIN_STATION, media.drizzle(3))
     (tmp_path / "password").write_text(PASSWORDS["collector"] + "\r\n\r\n", "utf-16")
-    options = "--ca-file", broker.ca, "--password-file", tmp_path / "password"
+    (tmp_path / "ca.crt").write_text(broker.ca.read_text().replace("\n", "\r"), "utf-16")
+    options = "--ca-file", tmp_path / "ca.crt", "--password-file", tmp_path / "password"
     with Collector(broker, tmp_path / "out", *options) as collector:
         collector.wait_until_connected()
         assert login(broker, "north").offer(Station("north", Stored(tmp_path / "run" / "out" / "raw")))
@@ -77,9 +78,9 @@ def test_a_wrong_authority_name_or_password_ends_it_with_the_cause(broker, tmp_p
             (broker.address, ["--ca-file", stranger], "certificate is not trusted"),
             (broker.address, ["--tls"], "certificate is not trusted"),
             (misnamed.address, ["--ca-file", ca], "mismatch"),
-            (broker.address, ["--ca-file", broker.ca], "refused the login"),
+            (broker.address, ["--ca-file", broker.ca], "the password, which begins or ends with a space"),
         ):
-            monkeypatch.setenv("METLOGGER_BROKER_PASSWORD", "hunter2")
+            monkeypatch.setenv("METLOGGER_BROKER_PASSWORD", "hunter2 ")
             result = metlogger("collect", "--broker", address, "--out", tmp_path / "out", *words)
             assert (result.code, cause in result.err, "hunter2" in result.err) == (1, True, False), result.err
 
@@ -91,7 +92,7 @@ def test_a_wrong_authority_name_or_password_ends_it_with_the_cause(broker, tmp_p
         (["--broker", "me:hunter2@127.0.0.1:{port}"], "takes no account"),
         (["--broker", "127.0.0.1:hunter2"], "should be HOST:PORT"),
         (["--broker", "127.0.0.1:99999"], "should be HOST:PORT"),
-        (["--ca-file", __file__], "no certificate"),
+        (["--ca-file", __file__], "not a certificate"),
         (["--password-file", __file__], __file__),
         (["--max-station-gib", "nan"], "--max-station-gib must be"),
         (["--jobs", "0"], "--jobs must be"),

@@ -19,6 +19,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from metlogger.layout import telemetry
+from metlogger_host.certificates import read_certificates
 from metlogger_host.errors import DeviceError, InputError
 
 _KEEPALIVE_S = 30
@@ -65,14 +66,16 @@ class Link:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls:
             try:
-                client.tls_set_context(ssl.create_default_context(cafile=broker.ca_file))
-            except OSError as error:
-                cause = "it holds no certificate in PEM form" if isinstance(error, ssl.SSLError) else error.strerror
-                raise InputError.at(broker.ca_file or "the system's certificates", None, str(cause)) from None
+                authorities = b"".join(read_certificates(broker.ca_file)) if broker.ca_file else None
+            except ValueError as error:
+                raise InputError(f"--ca-file: {error}") from None
+            client.tls_set_context(ssl.create_default_context(cadata=authorities))
 
     def _connected(self, client: Client, _: object, __: object, reason: Any, ___: object) -> None:
         if reason.is_failure:
             self._refusal = f"it refused the login ({reason}); check --username and the password"
+            if (password := self.broker.password) and password != password.strip():
+                self._refusal += ", which begins or ends with a space"
         else:
             client.subscribe([(telemetry.topic("+", leaf), 1) for leaf in (telemetry.STATE, telemetry.DATA)])
 

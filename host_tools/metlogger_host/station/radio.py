@@ -2,21 +2,18 @@
 
 import base64
 import json
-import re
-import ssl
 from collections.abc import Iterator
 from pathlib import Path
 
 from metlogger.layout.radio import Entity, RadioSettings
+from metlogger_host.certificates import read_certificates
 from metlogger_host.kit.keys import Problems
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
 from metlogger_host.station.mqtt import is_address, plain_name
 from metlogger_host.station.passwords import REMOVED
-from metlogger_host.textfiles import detect_encoding
 
 RADIO_FILE = "radio.json"
-_LONGEST_CA_FILE = 1 << 20
 _MOST_AUTHORITY_BYTES = 6000
 _STALE_AFTER_SLOTS = 3
 # Home Assistant's unit and class of device, by a quantity's unit.
@@ -37,22 +34,12 @@ _TLS_BYTES = 48_000
 
 
 def _authorities(compiled: Compiled, name: str) -> list[str]:
-    """A path from the station file's folder. Only certificates are taken from it, never a key."""
+    """A path from the station file's folder."""
     path = Path(compiled.station.path).parent / name
     try:
-        if not path.is_file():
-            raise OSError(0, "there is no such file")
-        with path.open("rb") as file:
-            data = file.read(_LONGEST_CA_FILE)
-        text = data.decode(detect_encoding(data)[0], "replace")
-        blocks = re.findall(r"-----BEGIN CERTIFICATE-----([^-]*)-----END CERTIFICATE-----", text)
-        certificates = [base64.b64decode(re.sub(r"\s", "", block)) for block in blocks] or [data]
-        for certificate in certificates:
-            ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=certificate)
-    except (ssl.SSLError, ValueError):
-        cause = f"{path} is not a certificate in PEM or DER"
-    except OSError as error:
-        cause = f"cannot read {path}: {error.strerror}"
+        certificates = read_certificates(path)
+    except ValueError as error:
+        cause = str(error)
     else:
         if sum(map(len, certificates)) <= _MOST_AUTHORITY_BYTES:
             return [base64.b64encode(certificate).decode() for certificate in certificates]
