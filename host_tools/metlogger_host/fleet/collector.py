@@ -47,13 +47,17 @@ class _Collector:
         self._desk, self._holes = Desk(ledger, foreman, settings.allowed), Holes(ledger)
         self.link = Link(settings.broker, self._desk.receive)
         self._written_s, self._may_write_s = -float(HEARTBEAT_S), 0.0
-        self._has_changed, self._trouble = True, ""
+        self._has_changed, self._written_troubles = True, self._troubles()
+
+    def _troubles(self) -> tuple[str, str, bool]:
+        """What the overview shows that is not in the ledger."""
+        return self.link.trouble, self._desk.refusal, self._desk.is_disk_full
 
     def turn(self) -> None:
         is_busy = self._desk.has_work() or self._foreman.is_working()
         self._desk.look_at_disk()
         self.link.turn(_BUSY_WAIT_S if is_busy else _IDLE_WAIT_S)
-        self._has_changed |= self._desk.answer(self.link.publish) or self._trouble != self.link.trouble
+        self._has_changed |= self._desk.answer(self.link.publish) or self._written_troubles != self._troubles()
         self._foreman.turn()
         now_s = time.monotonic()
         if now_s >= self._may_write_s and (self._has_changed or now_s >= self._written_s + HEARTBEAT_S):
@@ -101,7 +105,7 @@ class _Collector:
         )
 
     def write_overview(self, is_running: bool) -> None:
-        self._has_changed, self._trouble = False, self.link.trouble
+        self._has_changed, self._written_troubles = False, self._troubles()
         overview = Overview(
             written_s=int(time.time()),
             is_running=is_running,

@@ -35,6 +35,15 @@ class Foreman:
                 self._queue[key] = None
             if hurry and station.name not in self._retry_s:
                 self._not_before_s.pop(key, None)
+        if hurry:
+            self._put_off_examining(station)
+
+    def _put_off_examining(self, station: Station) -> None:
+        """It only reads, and can hold the folder for longer than a logger that has stopped will wait."""
+        for worker in self._workers:
+            if worker.job and worker.job.examines and worker.job.name == station.name:
+                worker.kill()
+                self._not_before_s[station.name, True] = time.monotonic() + self._examine_every_s
 
     def forgive(self, station: Station) -> None:
         """Its next job need not wait for an earlier one's failure."""

@@ -115,4 +115,4 @@ class Worker:
             process.kill()
             process.join()
             pipe.close()
-        self._running = None
+        self._running = self.job = None
