@@ -1,4 +1,4 @@
-"""Many stations at once: their collector, and how they are doing. docs/server.md describes it."""
+"""Many stations at once: their collector, and how they are doing. docs/collector.md describes it."""
 
 # In the collector's folder, beside the stations' own. No station's name has a dot.
 PRIVATE = ".collector"
