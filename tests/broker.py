@@ -13,6 +13,8 @@ from metlogger_host.fleet.local_broker import LocalBroker, find_mosquitto
 
 ABSENT = "Mosquitto is not installed, so nothing is tested against a real broker"
 needs_mosquitto = pytest.mark.skipif(not find_mosquitto(), reason=ABSENT)
+# For `with_broker` where every message gets an answer, so that a busy computer does not pass for a bad network.
+PATIENT = {"patience_ms": 60_000, "last_patience_s": 240}
 
 
 def certificate(folder, name="server", names="IP:127.0.0.1,DNS:localhost"):

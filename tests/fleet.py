@@ -19,6 +19,16 @@ from metlogger_host.data.segments import find_segments, whole_frames
 
 PATIENCE_S = 120
 _FRAME_BYTES = 1400
+# On a busy computer, a logger that has stopped could be answered before its tables are written. And no test
+# should wait a minute for the overview.
+_FOR_TESTS = f"""
+import sys
+from metlogger_host import cli
+from metlogger_host.fleet import collector, desk
+desk._LAST_TABLES_S = {PATIENCE_S}
+collector._OVERVIEW_SHARE, collector._OVERVIEW_EVERY_S = 0.5, 0.1
+sys.exit(cli.main(sys.argv[1:]))
+"""
 _STATE = {"boot_id": 1, "interval_s": 60, "supply_mv": -1, "has_card": 1, "sends_journal": 1, "is_logging": 0}
 
 
@@ -40,15 +50,16 @@ def tables(folder):
 class Collector:
     """`metlogger collect`, in a process group of its own with its workers."""
 
-    def __init__(self, broker, out, *words, examine_every=0):
+    def __init__(self, broker, out, *words, examine_every=0, as_shipped=False):
         self.out, self.log = out, out.with_name(out.name + ".log")
         self.words = ["--broker", broker.address, "--out", out, "--examine-every", examine_every, *words]
+        self._program = ["-m", "metlogger_host"] if as_shipped else ["-c", _FOR_TESTS]
         self.process = None
         self._groups = []
 
     def start(self):
         with self.log.open("ab") as log:
-            command = [sys.executable, "-m", "metlogger_host", "collect", *map(str, self.words)]
+            command = [sys.executable, *self._program, "collect", *map(str, self.words)]
             self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
         self._groups.append(self.process.pid)
 
@@ -171,13 +182,16 @@ class Radio:
     def publish(self, name, leaf, payload, retain=False):
         self.client.publish(telemetry.topic(name, leaf), payload, retain=retain)
 
-    def offer(self, *stations, spoil=None, patience_s=PATIENCE_S, repeat_s=1):
-        """Until each is acknowledged; False if one never is. `spoil` may change a round's data messages."""
+    def offer(self, *stations, spoil=None, patience_s=PATIENCE_S, repeat_s=1, until=bool):
+        """Until each is acknowledged; False if one never is, or `until` comes first.
+
+        `spoil` may change a round's data messages.
+        """
         waiting, now_s = {station.name: station for station in stations}, time.monotonic()
         deadline_s, repeat_at_s = now_s + patience_s, now_s
         for station in stations:
             station.round += 1
-        while waiting and time.monotonic() < deadline_s:
+        while waiting and time.monotonic() < deadline_s and not until():
             if time.monotonic() >= repeat_at_s:
                 repeat_at_s = time.monotonic() + repeat_s
                 for station in waiting.values():

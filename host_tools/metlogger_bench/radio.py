@@ -71,7 +71,7 @@ class Radio:
         self._options = board.options.get("radio", {})
         self.broker = self._options.get("broker")
         patience_ms = self._options.get("patience_ms", _LIVE_PATIENCE_MS)
-        self.for_broker, self.for_collector = Patience(_PATIENCE_MS), Patience(patience_ms)
+        self.for_broker, self.for_collector = Patience(max(_PATIENCE_MS, patience_ms)), Patience(patience_ms)
         self.faults: set[str] = set()
         self.sockets: list[Any] = []
         self.powered = self.on_second_core = self.in_handshake = self.clock_is_set = False

@@ -62,7 +62,7 @@ def measure(work, offers, count):
     with (
         tempfile.TemporaryDirectory() as name,
         mosquitto(Path(name)) as broker,
-        Collector(broker, Path(name) / "out") as collector,
+        Collector(broker, Path(name) / "out", as_shipped=True) as collector,
     ):
         collector.wait_until_connected()
         radio, main = Radio(broker), psutil.Process(collector.process.pid)

@@ -194,7 +194,7 @@ def live(seed, folder):
     saving = f"\npersistence true\npersistence_location {folder}/\nautosave_interval 1" * (seed % 2)
     with (
         mosquitto(folder, _SMALL_QUEUE + saving) as broker,
-        Collector(broker, folder / "out", "--jobs", 1) as collector,
+        Collector(broker, folder / "out", "--jobs", 1, as_shipped=True) as collector,
     ):
         collector.wait_until_connected()
         with _start_board(source, story, folder, broker) as board:

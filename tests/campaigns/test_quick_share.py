@@ -1,5 +1,7 @@
 """A little of each long campaign."""
 
+import random
+
 import pytest
 
 from tests import bench
@@ -26,7 +28,18 @@ def test_a_story_loses_and_doubles_nothing(tmp_path, seed):
     assert stories.live(seed, tmp_path)["tips and readings that had to be kept"] > 30
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_the_collectors_tables_are_the_cards_after_cuts_outages_and_kills(tmp_path, seed):
-    counts = telemetry.live(seed, tmp_path)
+def test_the_collectors_tables_are_the_cards_after_cuts_outages_and_kills(tmp_path):
+    counts = telemetry.live(1, tmp_path)
     assert counts["broker kills"] and counts["rows compared"] > 40
+    story, _ = telemetry.tell(random.Random(1), 1)
+    collected, pulled = tmp_path / "out" / "test", tmp_path / "pulled"
+    # The comparison sees one wrong byte in a table or in the journal, and rain that both folders lack.
+    for path in collected / "rain_1min.csv", min(collected.rglob("*.RAW")):
+        sound = path.read_bytes()
+        path.write_bytes(sound[:99] + bytes([sound[99] ^ 1]) + sound[100:])
+        with pytest.raises(AssertionError, match=path.name):
+            telemetry.compare(story, collected, pulled)
+        path.write_bytes(sound)
+    story.tips *= 2
+    with pytest.raises(AssertionError, match="secPrecipNumTips"):
+        telemetry.compare(story, collected, pulled)

@@ -13,7 +13,7 @@ from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
 from tests.bench import ascii_frame, humidity_line, interpreter, run, station_text, tip
 from tests.benchmarks.stations import weather as generated_weather
-from tests.broker import certificate, mosquitto
+from tests.broker import PATIENT, certificate, mosquitto
 from tests.mirror import frames_in, mirroring
 
 SENSORS = """
@@ -43,7 +43,7 @@ def send(folder, broker, minutes, faults=(), keys='broker = "192.0.2.7:1883"', b
     if "ca_file" in keys and not has_tls(bench.interpreter):
         pytest.skip("this MicroPython has no TLS")
     if broker:
-        bench = with_broker(bench, compiled, broker.address, **(radio or {}))
+        bench = with_broker(bench, compiled, broker.address, **PATIENT | (radio or {}))
     return run(folder, text, weather(minutes) + list(faults), **vars(bench))
 
 
@@ -181,7 +181,8 @@ def test_a_sensor_that_streams_loses_no_slot(tmp_path):
     text = station_text('[sensors.wind]\ntype = "windsonic"\n[mqtt]\nbroker = "host"\ninterval_s = 10', "pico2w")
     events = [*generated_weather(text, 180), *radio_faults((30, "wedged"), (100, "wedged"))]
     with mosquitto(tmp_path) as broker, mirroring(broker) as mirror:
-        settings = with_broker(BenchSettings(interpreter()), compile_station(parse_station(text)), broker.address)
+        compiled = compile_station(parse_station(text))
+        settings = with_broker(BenchSettings(interpreter()), compiled, broker.address, **PATIENT)
         result = run(tmp_path, text, events, **vars(settings))
     assert_delivered(result, mirror)
     assert result.column("wind", "windSpeedNullFailQM") == ["0.00"] * 3

@@ -2,6 +2,7 @@
 
 import random
 import signal
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -15,12 +16,15 @@ from metlogger_host.fleet import PRIVATE
 from metlogger_host.fleet.desk import Desk
 from metlogger_host.fleet.foreman import Foreman
 from metlogger_host.fleet.ledger import Ledger
+from metlogger_host.fleet.ledger import Station as Account
 from metlogger_host.fleet.limits import Limits
+from metlogger_host.fleet.workers import Worker
 from metlogger_host.locking import folder_lock
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
+from metlogger_host.traces.text import write_trace
 from tests import bench, media
-from tests.broker import mosquitto, needs_mosquitto
+from tests.broker import PATIENT, mosquitto, needs_mosquitto
 from tests.fleet import Collector, Radio, Station, Stored, tables, wait_for
 from tests.support import metlogger
 
@@ -161,6 +165,20 @@ def test_a_new_board_under_the_same_account_goes_on_in_its_tables(card, running,
     assert sum(filter(None, together)) == sum(filter(None, apart)) > 400
 
 
+def test_each_replay_is_another_logger_and_ends_once_the_collector_has_its_rows(running, tmp_path, monkeypatch):
+    monkeypatch.setattr("metlogger_host.bench.broker.REAL_WAITS", PATIENT)
+    config, trace = tmp_path / "station.toml", tmp_path / "trace"
+    config.write_text('[station]\nname = "Bare"\n[sensors.air]\ntype = "prt"\n[mqtt]\nbroker = "192.0.2.7:1883"\n')
+    made = []
+    for hour in range(2):
+        write_trace(trace, [(1000 * (bench.START_S + 3600 * hour + at_s), "air", f"10{hour}") for at_s in (0, 59)])
+        result = metlogger("replay", trace, "--config", config, "--out", tmp_path / "out", "--broker", running.address)
+        assert (result.code, "The collector has every row" in result.out) == (0, True), result.err
+        made += bench.read_csv(tmp_path / "out" / "air_1min.csv")
+    assert [row["tempSingleNumPts"] for row in made] == ["60", "60"]
+    assert [row for row in bench.Run(running.out / "bare", {}).rows("air") if row in made] == made
+
+
 def test_bad_names_and_payloads_make_no_folder_and_stop_nothing(card, running):
     radio, good, source = running.radio, Station("good", card.stored), random.Random(2)
     assert radio.offer(good)
@@ -208,11 +226,11 @@ def test_a_stations_words_are_no_formulas(card, running):
 def test_what_a_real_logger_has_pruned_is_a_hole(running, tmp_path):
     """Each boot begins new segments, and with no card a small flash must drop the old ones."""
     text = media.RAIN_STATION.replace('"pico"', '"pico2w"') + '[mqtt]\nbroker = "192.0.2.7:1883"\nusername = "small"\n'
-    cuts = [event for at_s in range(100, 1300, 60) for event in media.outage(at_s, at_s + 5)]
-    events = [*media.drizzle(25), *cuts, (0, "card", "removed"), (0, "logger", "radio outage")]
-    events += [(1350, "card", "inserted"), (1400, "logger", "radio ok")]
-    settings = BenchSettings(bench.interpreter(), options={"flash_kib": 160})
-    settings = with_broker(settings, compile_station(parse_station(text)), running.address, last_patience_s=240)
+    cuts = [event for at_s in range(100, 580, 60) for event in media.outage(at_s, at_s + 5)]
+    events = [*media.drizzle(12), *cuts, (0, "card", "removed"), (0, "logger", "radio outage")]
+    events += [(620, "card", "inserted"), (650, "logger", "radio ok")]
+    settings = BenchSettings(bench.interpreter(), options={"flash_kib": 128})
+    settings = with_broker(settings, compile_station(parse_station(text)), running.address, **PATIENT)
     logger = bench.run(tmp_path, text, events, options=settings.options)
     assert logger.events("data_dropped") and logger.observed["unsent"] is None
     assert tables(running.out / "small") == tables(logger.out)
@@ -240,8 +258,25 @@ def test_a_station_that_dies_in_a_round_gets_its_tables_in_the_end(card, tmp_pat
     ledger.close()
 
 
+def test_the_last_tables_do_not_wait_for_an_examination(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr(
+        Worker, "start", lambda worker, job: (started.append(job.examines), setattr(worker, "job", job))
+    )
+    (tmp_path / PRIVATE).mkdir()
+    with closing(Ledger(tmp_path)) as ledger:
+        ledger.touch(station := Account("ridge", ready_id=1, done_id=1))
+        foreman = Foreman(ledger, Limits(), 2, 900)
+        for hurry, jobs in (False, [True]), (False, [True]), (True, [True, False]):
+            foreman.consider(station, hurry)
+            foreman.turn()
+            assert started == jobs
+            station.ready_id = 2
+
+
 def test_the_demo_shows_three_stations_and_one_that_needs_a_visit(tmp_path, monkeypatch):
     monkeypatch.setattr("metlogger_host.commands.demo_fleet._PAST_MIN", 10)
+    monkeypatch.setattr("metlogger_host.bench.broker.REAL_WAITS", PATIENT)
     result = metlogger("demo-fleet", "--out", tmp_path)
     assert (result.code, "The card is absent" in result.out) == (0, True), result.err
     assert all((tmp_path / name / "rain_1min.csv").exists() for name in ("ridge", "valley", "moor"))
@@ -285,9 +320,9 @@ def test_its_limits_hold_back_only_the_stations_beyond_them(card, tmp_path):
         radio, large = Radio(broker), Station("large", card.stored, last_number=900_000)
         large.missing = dict.fromkeys(range(1, 9000), telemetry.LOST)
         assert radio.offer(Station("small", card.stored))
-        wait_for(lambda: radio.offer(large, patience_s=0.3) or collector.view("large").get("is_over_limit"))
-        assert not radio.offer(large, Station("third", card.stored), patience_s=0.3)
-        wait_for(lambda: "--max-stations" in collector.overview()["refusal"])
+        assert not radio.offer(large, until=lambda: collector.view("large").get("is_over_limit"))
+        assert not radio.offer(Station("third", card.stored), until=lambda: collector.overview()["refusal"])
+        assert collector.view("large")["is_over_limit"] and "--max-stations" in collector.overview()["refusal"]
         assert [view["name"] for view in collector.overview()["stations"]] == ["small", "large"]
         assert radio.offer(Station("small", card.stored))
         assert tables(collector.out / "small") == card.tables

@@ -15,7 +15,7 @@ from metlogger_host.station.energy import budget
 from metlogger_host.station.radio import radio_files
 from metlogger_host.traces.text import write_trace
 from tests.bench import START_S, interpreter, station_text
-from tests.broker import certificate, mosquitto
+from tests.broker import PATIENT, certificate, mosquitto
 from tests.mirror import mirroring
 
 SECRET, WIFI_SECRET = "Zq7-s3cret", "Xw9-wir3less"
@@ -41,6 +41,11 @@ def test_a_broker_alone_is_valid_on_a_board_with_a_radio(tmp_path, capsys, board
     found, output = check(tmp_path, capsys, text_of(BROKER, board))
     assert found == status
     assert ("has no radio" if status else "to 192.0.2.7:1883 as test, without TLS") in output
+
+
+def test_a_station_that_sends_and_names_no_board_is_a_pico_2_w():
+    text = text_of(BROKER).replace('board = "pico2w"\n', "")
+    assert [parse_station(text).site.board, parse_station(text.split("[mqtt]")[0]).site.board] == ["pico2w", "pico"]
 
 
 def test_a_pico_w_is_refused_where_the_radio_finds_no_room(tmp_path, capsys):
@@ -160,7 +165,8 @@ def replay(tmp_path, keys, *options):
     return main([*map(str, words), *(micropython if interpreter().is_micropython else []), *options])
 
 
-def test_no_password_is_in_anything_that_leaves_the_board(tmp_path, capsys):
+def test_no_password_is_in_anything_that_leaves_the_board(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("metlogger_host.bench.broker.REAL_WAITS", PATIENT)
     keys = f'{BROKER}\npassword = "{SECRET}"\nwifi_ssid = "hut"\nwifi_password = "{WIFI_SECRET}"'
     out, accounts = tmp_path / "out", {"test": SECRET, "collector": "other"}
     with mosquitto(tmp_path, accounts=accounts) as broker, mirroring(broker, ("collector", "other")) as mirror:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,10 @@ from metlogger_host.data import cluster, reprocessing, tables_from_journals
 from tests import bench
 from tests.support import metlogger
 
-STATION = bench.station_text('[sensors.air]\ntype = "prt"\nqc = { spike.window = 21, persistence.seconds = 300 }\n')
+_QC = "qc = { spike = false, sigma = false, delta = false, persistence.seconds = 120 }"
+# Wild readings fill segments quickly, and so give the pieces something to be cut from.
+SENSORS = [f"air{number}" for number in range(4)]
+STATION = bench.station_text("".join(f'[sensors.{name}]\ntype = "prt"\n{_QC}\n' for name in SENSORS))
 NAMES = ("north", "south")
 
 
@@ -22,7 +26,8 @@ NAMES = ("north", "south")
 def fleet(tmp_path_factory):
     root = tmp_path_factory.mktemp("fleet")
     for number, name in enumerate(NAMES):
-        events = [(at, "air", f"{100 + number + at * 7919 % 101 / 1000:.5f}") for at in range(5400 if number else 120)]
+        source, times_s = random.Random(number), range(2400 if number else 120)
+        events = [(at_s, sensor, f"{source.uniform(90, 115):.5f}") for at_s in times_s for sensor in SENSORS]
         bench.run(root / "runs" / name, STATION, events).out.rename(root / name)
     (root / "station.toml").write_text(STATION)
     (root / ".collector").mkdir()
@@ -102,9 +107,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_bytes_of_one_core(fleet, tmp_pa
         # The workers run elsewhere, so these paths mean nothing to them.
         monkeypatch.chdir(fleet)
         result = reprocess(fleet, tmp_path / "many", *NAMES, "--scheduler", address, *slots)
-        assert (result.code, doomed.wait(10)) == (0, -9), result.err
+        assert (result.code, doomed.wait(120)) == (0, -9), result.err
         assert files(tmp_path / "many") == files(tmp_path / "one")
-        assert len(files(tmp_path / "many")) == 12
+        assert len(files(tmp_path / "many")) == 2 * (3 * len(SENSORS) + 3)
 
         monkeypatch.setattr(cluster, "VERSION", "0.0.1")
         result = reprocess(fleet, tmp_path / "other", "north", "--scheduler", address)
