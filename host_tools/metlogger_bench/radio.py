@@ -29,6 +29,8 @@ _LIVE_PATIENCE_MS = 200
 _LAST_LOOK_US = 100000
 # After a stop, the logger waits two minutes for a collector.
 _LAST_LOOKS = 1200
+# The first of them are brief however long the patience, since each lost message uses up 150.
+_BRIEF_LOOKS, _BRIEF_LOOK_MS = 450, 30
 
 
 def real_socket(address: str, port: int) -> "Any":
@@ -77,7 +79,7 @@ class Radio:
         self.powered = self.on_second_core = self.in_handshake = self.clock_is_set = False
         self.wrong_password = False
         self._joined_us: int | None = None
-        self.heard_us = self._on_since_us = self._on_us = self.power_ups = self.connections = 0
+        self.heard_us = self._on_since_us = self._on_us = self.power_ups = self.connections = self._last_looks = 0
 
     def start(self) -> None:
         """At each boot."""
@@ -151,6 +153,9 @@ class Radio:
         if self.carries_packets() and self.timeline.now_us - self.heard_us > 3 * _LAST_LOOK_US:
             live = [connection.real for connection in self.sockets if connection.real and not connection.is_half_open]
             real_ms = 1000 * self._options.get("last_patience_s", 0) // _LAST_LOOKS
+            self._last_looks += 1
+            if self._last_looks <= _BRIEF_LOOKS:
+                real_ms = min(real_ms, _BRIEF_LOOK_MS)
             if live:
                 readable(live[0], real_ms)
             else:
