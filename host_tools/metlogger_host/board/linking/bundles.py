@@ -10,6 +10,7 @@ from metlogger_host.board.linking.program import BOOT_MODULE, BUILT_IN, ModuleLo
 from metlogger_host.board.linking.scopes import Import, Variable
 from metlogger_host.board.linking.set_up import SET_UP_FILES, STUB, movable_functions
 from metlogger_host.board.linking.source import NATIVE, PACKAGE
+from metlogger_host.board.linking.walk import walk
 
 CORE = "__init__"
 BOOT = "boot"
@@ -81,7 +82,7 @@ class Bundles:
 
     def _imported_in_try(self) -> set[str]:
         tries = [node for _, node in self._program.nodes() if isinstance(node, ast.Try) and node.handlers]
-        inside = (node for attempt in tries for line in attempt.body for node in ast.walk(line))
+        inside = (node for attempt in tries for line in attempt.body for node in walk(line))
         return set(self.with_needs(*{node.module for node in inside if isinstance(node, ModuleLoad)}))
 
     def _may_run_early(self, module: str) -> bool:
@@ -128,5 +129,5 @@ class Bundles:
                 needed.add(line)
                 used = [variable for variable in program.globals_in(line) if variable not in self.constants]
                 pending += [*used, *(variable.scope.module for variable in used)]
-                pending += [node.module for node in ast.walk(line) if isinstance(node, ModuleLoad)]
+                pending += [node.module for node in walk(line) if isinstance(node, ModuleLoad)]
         return needed

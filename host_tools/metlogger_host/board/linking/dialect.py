@@ -4,6 +4,7 @@ import ast
 
 from metlogger_host.board.linking.foreign import FOREIGN_MODULES
 from metlogger_host.board.linking.source import is_own, refusal
+from metlogger_host.board.linking.walk import walk
 
 LOADER = "load_"
 _WRITTEN_BY_THE_LINKER = (LOADER, "AssertionError", "__import__")
@@ -12,10 +13,10 @@ _READ_BY_THE_LINKER = ("TYPE_CHECKING", "const")
 
 def check_dialect(tree: ast.Module, path: str) -> None:
     """Takes the module as its author wrote it."""
-    for node in ast.walk(tree):
+    for node in walk(tree):
         if cause := _objection(node):
             raise refusal(path, node, cause)
-        for inner in ast.walk(node) if isinstance(node, ast.ClassDef) else ():
+        for inner in walk(node) if isinstance(node, ast.ClassDef) else ():
             name = _bound_name(inner) or getattr(inner, "attr", None) or getattr(inner, "id", "")
             if name.startswith("__") and not name.endswith("__"):
                 raise refusal(path, inner, f"CPython makes {name} private to its class, and MicroPython does not")
@@ -30,7 +31,7 @@ def _bound_name(node: ast.AST) -> str | None:
 
 
 def _holds(statements: list[ast.stmt], *kinds: type) -> list[ast.AST]:
-    return [node for line in statements for node in ast.walk(line) if isinstance(node, kinds)]
+    return [node for line in statements for node in walk(line) if isinstance(node, kinds)]
 
 
 def _objection(node: ast.AST) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from metlogger_host.board.linking.program import ModuleLoad, Program
 from metlogger_host.board.linking.scopes import Function, Import, Variable
+from metlogger_host.board.linking.walk import walk
 
 _OPERATORS: dict[type, Callable[..., int]] = {
     ast.Add: operator.add,
@@ -122,7 +123,7 @@ class Effects:
             return [line]
         if isinstance(line, ast.ClassDef) and not line.decorator_list and all(map(self._is_quiet, line.bases)):
             parts = [part for inner in line.body for part in self._active_parts(inner)]
-            used = [program.variables.get(n) for p in parts for n in ast.walk(p) if isinstance(n, ast.Name)]
+            used = [program.variables.get(n) for p in parts for n in walk(p) if isinstance(n, ast.Name)]
             own = [variable for variable in used if variable and variable.scope.node is line]
             if any(isinstance(binding, Function) for variable in own for binding in variable.bindings):
                 return list(line.body)
@@ -139,7 +140,7 @@ class Effects:
         for part in parts:
             for variable in self._program.globals_in(part):
                 parts += [other for other in self._shaping[variable] if other not in parts and other is not line]
-        return [node for part in parts for node in ast.walk(part)]
+        return [node for part in parts for node in walk(part)]
 
     def is_self_contained(self, module: str, line: ast.stmt) -> bool:
         """It touches nothing but its own module's state, so it may run before its turn."""

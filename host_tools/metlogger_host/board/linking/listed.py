@@ -2,6 +2,8 @@
 
 import ast
 
+from metlogger_host.board.linking.walk import walk
+
 FUNCTION = "load_listed"
 _COMPAT = "metlogger.compat"
 
@@ -27,7 +29,7 @@ def spell_out(tree: ast.Module) -> None:
             function.body[-1:] = _imports_for(call, tree, tables)
     unused = [*tables.values(), *(line for line in imports if not line.names)]
     tree.body = [line for line in tree.body if line not in unused]
-    for node in ast.walk(tree):
+    for node in walk(tree):
         if any(getattr(node, key, None) in (FUNCTION, *tables) for key in ("id", "arg", "name", "asname")):
             raise ListingError(node)
 
@@ -51,6 +53,6 @@ def _imports_for(call: ast.Call, tree: ast.Module, tables: dict[str, ast.stmt]) 
         raise ListingError(call) from None
     tables[ast.unparse(table)] = definition
     for line in lines:
-        for node in ast.walk(line):
+        for node in walk(line):
             ast.copy_location(node, definition)
     return lines

@@ -4,6 +4,7 @@ import ast
 
 from metlogger_host.board.linking.program import Program
 from metlogger_host.board.linking.scopes import Function
+from metlogger_host.board.linking.walk import walk
 
 MADE = "made_"
 _SCOPES = ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
@@ -11,8 +12,8 @@ _SCOPES = ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.Generator
 
 def unroll_comprehensions(program: Program, lines: list[ast.stmt]) -> None:
     """After names are chosen: a comprehension's variable then has a spelling that its function does not use."""
-    for function in [node for line in lines for node in ast.walk(line) if isinstance(node, Function)]:
-        inside = [node for line in function.body for node in ast.walk(line)]
+    for function in [node for line in lines for node in walk(line) if isinstance(node, Function)]:
+        inside = [node for line in function.body for node in walk(line)]
         # A generator would hold on to the list, and an inner function or class would see the loop's variable.
         if not any(isinstance(node, ast.Yield | ast.YieldFrom | Function | ast.ClassDef) for node in inside):
             _Unroller(program).generic_visit(function)
@@ -34,7 +35,7 @@ class _Unroller(ast.NodeTransformer):
     def _first_to_run(self, node: ast.AST | None) -> ast.ListComp | None:
         match node:
             case ast.ListComp(generators=[ast.comprehension(is_async=0)]):
-                inside = [inner for inner in ast.walk(node) if inner is not node]
+                inside = [inner for inner in walk(node) if inner is not node]
                 return None if any(isinstance(inner, _SCOPES | ast.NamedExpr) for inner in inside) else node
             case ast.BinOp():
                 parts = [node.left, node.right]

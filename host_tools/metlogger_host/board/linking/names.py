@@ -16,6 +16,7 @@ from metlogger_host.board.linking.program import BOOT_ONLY, BUILT_IN, ENTRY_POIN
 from metlogger_host.board.linking.scopes import Scope, Variable
 from metlogger_host.board.linking.set_up import SET_UP_FILES, STUB
 from metlogger_host.board.linking.source import NATIVE
+from metlogger_host.board.linking.walk import walk
 from metlogger_host.board.rom_names import ROM_NAMES
 
 
@@ -39,7 +40,7 @@ class Names:
 
     def __init__(self, program: Program, bundles: Bundles, fixed: set[str], without: Collection[str]) -> None:
         self._program, self._without = program, without
-        self._nodes = [node for _, line in bundles.lines for node in ast.walk(line)]
+        self._nodes = [node for _, line in bundles.lines for node in walk(line)]
         found = [program.variables[node] for node in self._nodes if node in program.variables]
         variables = [variable for variable in dict.fromkeys(found) if variable not in bundles.constants]
         local = [variable for variable in variables if variable.scope.kind in ("function", "comprehension")]
@@ -138,7 +139,7 @@ class Names:
             if any(
                 kind is None or self._program.full_name(kind) in (None, "Exception", "BaseException") for kind in kinds
             ):
-                found |= {n.attr for line in attempt.body for n in ast.walk(line) if isinstance(n, ast.Attribute)}
+                found |= {n.attr for line in attempt.body for n in walk(line) if isinstance(n, ast.Attribute)}
         return found
 
     def _cheapest_first(self) -> Iterator[str]:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from metlogger_host.board.linking.dialect import LOADER
+from metlogger_host.board.linking.walk import walk
 
 # The others go to the file's name, `<module>`, `<lambda>` and the loader.
 _ONE_BYTE_NAMES = 124
@@ -16,9 +17,9 @@ def commonest_names_first(core: str) -> str:
     """Adds a statement that mentions them and never runs. Top-level code takes no heap once it has run."""
     tree = ast.parse(core)
     globals_ = {*_globals_in(symtable.symtable(core, "core", "exec"))}
-    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda)]
+    functions = [node for node in walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda)]
     uses: Counter[str] = Counter()
-    for node in dict.fromkeys(node for function in functions for node in ast.walk(function)):
+    for node in dict.fromkeys(node for function in functions for node in walk(function)):
         if not isinstance(node, ast.Name) or node.id in globals_:
             spelt = (getattr(node, key, None) for key in ("id", "attr", "arg", "name", "value"))
             uses.update(name for name in spelt if isinstance(name, str) and _is_name(name))

@@ -9,6 +9,7 @@ from typing import Any
 from metlogger_host.board.linking.dialect import check_dialect
 from metlogger_host.board.linking.scopes import Import, Scope, Scopes, Variable, straight_bindings
 from metlogger_host.board.linking.source import PACKAGE, LinkError, is_own, parse, refusal
+from metlogger_host.board.linking.walk import walk
 
 BOOT_MODULE = f"{PACKAGE}.boot"
 # What main.py and `metlogger flash` call.
@@ -92,12 +93,12 @@ class Program:
         self.places |= scopes.places
         self._straight.update(node for line in tree.body for node in straight_bindings(line))
         module.is_boot_only = self._says_boot_only(module) or name in _ALWAYS_BOOT_ONLY
-        named = (node for node in ast.walk(tree) if (self.full_name(node) or "").startswith("rp2.asm_pio"))
+        named = (node for node in walk(tree) if (self.full_name(node) or "").startswith("rp2.asm_pio"))
         module.assembler = next(named, None)
         for variable in module.top.variables.values():
             if variable.name in BUILT_IN:
                 raise refusal(path, variable.bindings[0], f"the global {variable.name} hides a built-in name")
-        for node in self._own_imports(ast.walk(tree)):
+        for node in self._own_imports(walk(tree)):
             if not self.exists(_source_of(node)):
                 raise refusal(path, node, f"there is no module {_source_of(node)}")
             if node not in tree.body and self.places[node].kind != "function":
@@ -207,11 +208,11 @@ class Program:
         return node
 
     def globals_in(self, *parts: ast.AST) -> list[Variable]:
-        found = (self.variables.get(node) for part in parts for node in ast.walk(part))
+        found = (self.variables.get(node) for part in parts for node in walk(part))
         return list(dict.fromkeys(variable for variable in found if variable and variable.is_global))
 
     def nodes(self) -> Iterator[tuple[str, ast.AST]]:
-        return ((name, node) for name, module in self.modules.items() for node in ast.walk(module.tree))
+        return ((name, node) for name, module in self.modules.items() for node in walk(module.tree))
 
 
 class _ModuleAttributes(ast.NodeTransformer):
@@ -231,7 +232,7 @@ class _ModuleAttributes(ast.NodeTransformer):
         if isinstance(held, str):
             raise program.refusal(self._module, node, f"the module {held} is used as a value; use a name from it")
         if held:
-            first = next(inner for inner in ast.walk(node) if isinstance(inner, ast.Name))
+            first = next(inner for inner in walk(node) if isinstance(inner, ast.Name))
             is_elsewhere = isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load)
             if is_elsewhere and program.places[first].kind == "comprehension":
                 raise program.refusal(self._module, node, "a comprehension's variable must be a plain name")

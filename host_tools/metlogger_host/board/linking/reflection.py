@@ -6,6 +6,7 @@ import re
 from metlogger_host.board.linking.foreign import FOREIGN_ATTRIBUTES
 from metlogger_host.board.linking.program import Program
 from metlogger_host.board.linking.scopes import Function, Import
+from metlogger_host.board.linking.walk import walk
 
 _BY_NAME = ("getattr", "hasattr", "setattr", "delattr")
 _SEES_NAMES = {
@@ -53,7 +54,7 @@ def _nodes_that_drop_boot_code(program: Program) -> set[ast.AST]:
         node
         for function in functions
         if isinstance(function, Function) and function.name == _DROPS_BOOT_CODE
-        for node in ast.walk(function)
+        for node in walk(function)
     }
 
 

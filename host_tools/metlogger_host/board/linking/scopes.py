@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from metlogger_host.board.linking.source import refusal
+from metlogger_host.board.linking.walk import walk
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 Import = ast.Import | ast.ImportFrom
@@ -79,16 +80,16 @@ class Scopes(ast.NodeVisitor):
     def _settle_class_name(self, node: ast.Name, variable: Variable) -> None:
         """A class body reads the global of the same name until it has bound its own."""
         definition: Any = variable.scope.node
-        position = next(n for n, line in enumerate(definition.body) if node in ast.walk(line))
+        position = next(n for n, line in enumerate(definition.body) if node in walk(line))
         earlier, own = definition.body[:position], definition.body[position]
-        is_updated = any(isinstance(inner, ast.AugAssign) and inner.target is node for inner in ast.walk(own))
+        is_updated = any(isinstance(inner, ast.AugAssign) and inner.target is node for inner in walk(own))
         if not isinstance(node.ctx, ast.Load) and not is_updated:
             return
         is_deleted = any(isinstance(getattr(binding, "ctx", None), ast.Del) for binding in variable.bindings)
         is_deleted |= any(isinstance(binding, ast.ExceptHandler) for binding in variable.bindings)
         if not is_deleted and any(set(straight_bindings(line)) & set(variable.bindings) for line in earlier):
             return
-        so_far = {inner for line in (*earlier, own) for inner in ast.walk(line)} - set(straight_bindings(own))
+        so_far = {inner for line in (*earlier, own) for inner in walk(line)} - set(straight_bindings(own))
         if variable.scope.parent is self.top and not so_far & set(variable.bindings):
             del self.variables[node]
             if node.id in self.top.variables:

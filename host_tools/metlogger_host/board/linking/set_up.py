@@ -8,6 +8,7 @@ from metlogger_host.board.linking.effects import Effects
 from metlogger_host.board.linking.loops import MADE
 from metlogger_host.board.linking.program import Program
 from metlogger_host.board.linking.source import PACKAGE, SET_UP_MARKS
+from metlogger_host.board.linking.walk import walk
 
 # By mark. A function's number is odd in the second file.
 SET_UP_FILES = {mark: f"{mark}_" for mark in SET_UP_MARKS}
@@ -51,7 +52,7 @@ def movable_functions(
 
 def _is_movable(function: ast.FunctionDef, is_method: bool, effects: Effects) -> bool:
     defaults = [node for node in (*function.args.defaults, *function.args.kw_defaults) if node]
-    inside = [node for line in function.body for node in ast.walk(line)]
+    inside = [node for line in function.body for node in walk(line)]
     return (
         hasattr(function, "mark")
         and (bool(function.args.args) or not is_method)

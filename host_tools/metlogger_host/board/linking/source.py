@@ -6,6 +6,7 @@ from typing import Any
 
 from metlogger_host.board.linking.foreign import FOREIGN_MODULES
 from metlogger_host.board.linking.listed import ListingError, spell_out
+from metlogger_host.board.linking.walk import walk
 from metlogger_host.errors import InputError
 
 PACKAGE = "metlogger"
@@ -68,7 +69,7 @@ class _Simplifier(ast.NodeTransformer):
     def __init__(self, tree: ast.Module, text: str, path: str, package: str, with_native: bool) -> None:
         self._lines, self._path, self._package = text.encode().splitlines(), path, package
         self._with_native = with_native
-        self._markers = {name for node in ast.walk(tree) for name in _markers_imported(node)}
+        self._markers = {name for node in walk(tree) for name in _markers_imported(node)}
         self._in_function = False
 
     def visit(self, node: ast.AST) -> Any:
