@@ -93,7 +93,7 @@ class Channel:
         series, words = self.series, self.words
         series.load(start_s)
         values, missing = series.values, MISSING
-        for index in range(series.count):
+        for index in range(series.count if any(words) else 0):
             words[index] = 0
         for test in self.tests:
             test.mark(series, words)

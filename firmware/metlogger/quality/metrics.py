@@ -17,7 +17,7 @@ class Tally:
     def add(self, words: "array[int]", count: int, alpha_tests: int, beta_tests: int) -> None:
         self.slots += count
         start = 0
-        for index in range(1, count + 1):
+        for index in range(1, count + 1 if any(words) else 0):
             word = words[start]
             if index == count or words[index] != word:
                 repeats, start = index - start, index
@@ -37,7 +37,7 @@ class Tally:
         self.slots += other.slots
         self.alpha += other.alpha
         self.beta += other.beta
-        for bit in range(_FLAG_BITS):
+        for bit in range(_FLAG_BITS if any(other.counts) else 0):
             self.counts[bit] += other.counts[bit]
 
     def final_flag(self) -> int:

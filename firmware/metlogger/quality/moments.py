@@ -15,13 +15,13 @@ class Moments:
         """Add the values from `start` to `end` that are there and have no flag of `removing`."""
         count = total = squares = low = high = offset = 0
         missing = MISSING
-        if 0 == start < end == len(values) and not (removing and max(words)) and min(values) != missing:
-            low = min(values)
+        least = min(values) if 0 == start < end == len(values) and not (removing and any(words)) else missing
+        if least != missing:
             for value in values:
-                value -= low
+                value -= least
                 squares += value * value
             total = sum(values)
-            self._include(end, total, squares + (2 * total - end * low) * low, low, max(values))
+            self._include(end, total, squares + (2 * total - end * least) * least, least, max(values))
             return
         for index in range(start, end):
             value = values[index]

@@ -22,6 +22,23 @@ except ImportError:
 _CAN_INSERT = hasattr(array("i"), "insert")
 
 
+def make_keys(size: int) -> "array[int]":
+    """CPython searches a list twice as fast, since its items are objects already."""
+    return list(range(size)) if _CAN_INSERT else array("i", range(size))  # type: ignore[return-value]
+
+
+def slide(keys: "array[int]", length: int, leaving: "array[int]", arriving: "array[int]", count: int) -> None:
+    """`replace`, for the first `count` of these values."""
+    missing = MISSING
+    if _CAN_INSERT:
+        for old, new in zip(leaving[:count], arriving):
+            del keys[bisect_left(keys, old - missing, 0, length)]
+            keys.insert(bisect_left(keys, new - missing, 0, length - 1), new - missing)
+        return
+    for index in range(count):
+        replace(keys, length, leaving[index] - missing, arriving[index] - missing)
+
+
 def sort(keys: "array[int]", length: int) -> None:
     """Turn values into keys, in order."""
     keys[:length] = array("i", sorted(value - MISSING for value in keys[:length]))

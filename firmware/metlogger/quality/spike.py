@@ -36,7 +36,12 @@ _CENTRES = filled(60, 0)
 class _Window:
     @set_up_code
     def __init__(self, size: int) -> None:
-        self.keys = array("i", range(size))
+        if SHARES_WINDOWS:
+            self.keys = array("i", range(size))
+        else:
+            from metlogger.quality.sorted_window import make_keys
+
+            self.keys = make_keys(size)
         self.user: Spike | None = None
 
 
@@ -82,10 +87,11 @@ class Spike(Test):
     def advance(self, series: "Series", end: int) -> None:
         values, first, window = series.values, series.first, self.window
         low = min(values)
-        if low != self._level or low != max(values):
+        is_level = low == max(values)
+        if low != self._level or not is_level:
             self._level, self._level_slots = low, 0
         flat = self._level_slots >= window
-        if not flat and low == max(values):
+        if not flat and is_level:
             self._level_slots += end - first
         if flat and self._count >= self._least_values:
             self._outliers = 0
@@ -136,8 +142,9 @@ class Spike(Test):
         if SHARES_WINDOWS or not is_sorted:
             self._sorted.user = None
         else:
-            for index in range(slots):
-                replace(keys, window, _LEAVING[index] - missing, values[index] - missing)
+            from metlogger.quality.sorted_window import slide
+
+            slide(keys, window, _LEAVING, values, slots)
         self._count, self._outliers = count + gained - lost, 0
         return True
 
