@@ -46,9 +46,8 @@ class MeteredRunner(Runner):
             self._ticks_ms = stand_in_time.ticks_ms
             stand_in_time.ticks_ms = self._look_at_ticks
         super().__init__(scenario, timeline)
-        # A pull's replies would otherwise pile up in the heap that is the firmware's.
-        self._console_path = self.files.host_prefix + scenario["folder"] + "/console.txt"
-        self._console_file = open(self._console_path, "wb")
+        # A pull's replies would otherwise pile up in the heap that is the firmware's. The host reads the file.
+        self._console_file = open(self.files.host_prefix + scenario["folder"] + "/console.txt", "wb")
         self.console.send = self._console_file.write  # type: ignore[assignment]
         self._type_in = self.console.type_in
         self.console.type_in = self._type_in_turn  # type: ignore[method-assign]
@@ -102,11 +101,14 @@ class MeteredRunner(Runner):
             self._peak = max(self._peak, self._live_bytes())
         return self._ticks_ms()
 
-    def _leave_only(self, size: int) -> None:
-        """One free stretch, as a board starts with: the crumbs between the bench's own objects are filled too."""
-        for index in range(_MOST_BALLAST_PIECES):
+    def _drop_ballast(self) -> None:
+        for index in range(len(self._ballast)):
             self._ballast[index] = None
         gc.collect()
+
+    def _leave_only(self, size: int) -> None:
+        """One free stretch, as a board starts with: the crumbs between the bench's own objects are filled too."""
+        self._drop_ballast()
         count, stretch = 0, size
         # After a restart, what the bench made meanwhile may leave only a few long stretches.
         while size:
@@ -136,10 +138,8 @@ class MeteredRunner(Runner):
 
     def run(self) -> None:
         super().run()
-        self._ballast = []
+        self._drop_ballast()
         self._console_file.close()
-        with open(self._console_path) as file:
-            self.console_output.append(file.read())
 
     def result(self) -> "dict[str, Any]":
         found = super().result()

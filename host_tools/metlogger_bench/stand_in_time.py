@@ -8,12 +8,18 @@ timeline: "Timeline" = None  # type: ignore[assignment]  # the runner sets it
 # The ticks start near their wrap, so that every run crosses it.
 offset_ms = (1 << 30) - 100000
 idle_us = 0
+_seen_us = _seen_offset_ms = _ticks = -1
 
 
 def ticks_ms() -> int:
+    global _seen_us, _seen_offset_ms, _ticks
     if timeline.unwinding:
         raise timeline.unwinding
-    return (timeline.now_us // 1000 + offset_ms) & 0x3FFFFFFF
+    # On a 32-bit interpreter the time is a long integer, and each sum with it is garbage in the firmware's heap.
+    if timeline.now_us is not _seen_us or offset_ms is not _seen_offset_ms:
+        _ticks = (timeline.now_us // 1000 + offset_ms) & 0x3FFFFFFF
+        _seen_us, _seen_offset_ms = timeline.now_us, offset_ms
+    return _ticks
 
 
 def ticks_add(ticks: int, delta: int) -> int:

@@ -130,4 +130,5 @@ def execute(command: list[str], folder: Path, span: Span) -> dict[str, Any]:
     result = folder / "result.json"
     if not result.is_file():
         raise DeviceError("\n".join([f"the bench stopped early, with status {process.returncode}:", *other_lines]))
-    return dict(json.loads(result.read_text()))
+    observed, console = dict(json.loads(result.read_text())), folder / "console.txt"
+    return observed | {"console": console.read_bytes().decode(errors="replace")} if console.is_file() else observed
