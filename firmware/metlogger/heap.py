@@ -7,6 +7,8 @@ from metlogger.compat import const
 _LEFT_FREE_BYTES = const(26 * 1024)
 _MOST_FILLED_BYTES = const(64 * 1024)
 _EMPTY_LIST_BYTES = const(32)
+_TIGHT_BYTES = const(44 * 1024)
+_LEAST_THRESHOLD_BYTES = const(8 * 1024)
 # A stretch this long that is mostly free is taken for the open top of the heap. The latest rows lie scattered there.
 _STRETCH_BYTES = const(3072)
 _MOSTLY_BYTES = const(2304)
@@ -18,7 +20,13 @@ def collect() -> None:
     Filling the crumbs between lasting objects with garbage starts that search in the open top of the heap.
     """
     gc.collect()
-    fill(min(gc.mem_free() - _LEFT_FREE_BYTES, _MOST_FILLED_BYTES))
+    free = gc.mem_free()
+    if free < _TIGHT_BYTES:
+        # What lasts is strewn as far as garbage ever reaches. Collecting early costs time, and keeps a stretch whole.
+        gc.threshold(max(free * 2 // 3, _LEAST_THRESHOLD_BYTES))
+    else:
+        gc.threshold(-1)
+        fill(min(free - _LEFT_FREE_BYTES, _MOST_FILLED_BYTES))
 
 
 def fill(size: int) -> None:
