@@ -96,8 +96,8 @@ class Processor:
         if kind == frames.SCANS:
             first_s = journal.first_second(payload)
             if of_this_boot and not self._past_marks:
-                self._past_marks = True
                 yield from self._get_past_marks(position, first_s)
+                self._past_marks = True
             # A number that flash could not claim may be out of order. The host puts such readings in their place.
             if not of_this_boot and header.claimed == 0 and first_s <= replayer.last_s:
                 return
@@ -119,7 +119,6 @@ class Processor:
         number, offset = ResumePoint(*resume).position if resume else (min(store.flash.numbers(frames.RAW) or [1]), 0)
         replayer.start(resume, minutes.series)
         store.needed_raw = number
-        self._past_marks = False
         header = None
         while True:
             segment = number << 3 | frames.RAW

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tests import bench
-from tests.campaigns import power_cuts, soak, stories, telemetry
+from tests.campaigns import out_of_memory, power_cuts, soak, stories, telemetry
 
 pytestmark = pytest.mark.skipif(not bench.interpreter().is_micropython, reason="needs littlefs and FAT")
 
@@ -16,6 +16,11 @@ def test_power_cuts_cost_only_the_stated_seconds(medium, seed):
     counts, worst_loss_s = power_cuts.one_run(seed, medium, 3600)
     assert counts["in recovery"] and counts[f"inside a {medium} write"]
     assert 0 < worst_loss_s <= power_cuts.WORST_LOSS_S[medium]
+
+
+@pytest.mark.parametrize("place", ["Store._open_segment>header", "Replayer._close_minute>Engine.written_s"])
+def test_a_memory_error_loses_no_reading_and_is_logged(tmp_path, place):
+    assert not out_of_memory.problems_after(tmp_path, place)
 
 
 def test_two_hours_of_random_faults_leave_every_row_once():

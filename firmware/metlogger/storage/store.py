@@ -125,7 +125,7 @@ class Store:
     def append(self, index: int, kind: int, payload: bytes, station_number: int) -> "Job":
         stream, size = self.streams[index], len(payload) + frames.OVERHEAD
         yield from self._make_buffer_room(stream, size)
-        usable = stream.number and (stream.on_flash or self.card_ok())
+        usable = stream.length and (stream.on_flash or self.card_ok())
         if not (usable and stream.length + size <= _FILLED_BYTES and station_number == stream.station_number):
             yield from self._open_segment(stream, station_number)
         yield from self._add(stream, kind, payload)
@@ -153,7 +153,8 @@ class Store:
 
     def close_segment(self, stream: Stream) -> "Job":
         """Its last frame tells a collector that no more will come."""
-        if stream.number:
+        # A segment is empty if there was no heap for its header, and then it is left so.
+        if stream.length:
             yield from self._add(stream, frames.CLOSED, b"")
             yield from self._make_buffer_room(stream, frames.SEGMENT_BYTES)
 
