@@ -31,7 +31,7 @@ class MeteredRunner(Runner):
     def __init__(self, scenario: "dict[str, Any]", timeline: "Timeline") -> None:
         self._options = scenario["options"]["meter_heap"]
         self._own_bytes = self._depth = self._baseline = self._peak = self._counted = self._began = 0
-        self._watching = False
+        self._watching = self._counting = False
         # MicroPython interns each one-character string that an emulator makes. Were that to outgrow its table of
         # names late in a run, the next table would need one free stretch of the firmware's heap.
         for code in range(32, 127):
@@ -65,7 +65,7 @@ class MeteredRunner(Runner):
     def _as_own(self, function: "Any") -> "Any":
         # Fixed arguments, because packing them would itself allocate.
         def counted(first: "Any", second: "Any" = _ABSENT, third: "Any" = _ABSENT, fourth: "Any" = _ABSENT) -> "Any":
-            if not self._depth:
+            if not self._depth and self._counting:
                 self._began = gc.mem_alloc()
             self._depth += 1
             try:
@@ -76,17 +76,20 @@ class MeteredRunner(Runner):
                 return function(first, second, third) if fourth is _ABSENT else function(first, second, third, fourth)
             finally:
                 self._depth -= 1
-                if not self._depth:
+                if not self._depth and self._counting:
                     self._own_bytes += gc.mem_alloc() - self._began
 
         return counted
 
     def _count(self, index: int) -> None:
+        if index < 0:
+            self._began = gc.mem_alloc()
+        self._counting = index + 1 < len(self._bytes_each_second)
         firmware_bytes = (self._began if self._depth else gc.mem_alloc()) - self._own_bytes
         if index >= 0:
             self._bytes_each_second[index] = firmware_bytes - self._counted
         self._counted = firmware_bytes
-        if index + 1 < len(self._bytes_each_second):
+        if self._counting:
             self.timeline.at(self.timeline.now_us + 1000000, self._count, index + 1)
 
     def _watch_peak(self, watching: bool) -> None:
@@ -97,7 +100,8 @@ class MeteredRunner(Runner):
         return gc.mem_alloc() - self._baseline
 
     def _look_at_ticks(self) -> int:
-        if self._watching:
+        # Most looks could not be a peak even if all their garbage were live, and collecting is slow.
+        if self._watching and gc.mem_alloc() - self._baseline > self._peak:
             self._peak = max(self._peak, self._live_bytes())
         return self._ticks_ms()
 

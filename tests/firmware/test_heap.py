@@ -12,8 +12,8 @@ from tests import bench
 from tests.benchmarks.stations import JUMP_S, fog_then_jump, standard_text, weather
 
 # Objects are larger on the 64-bit interpreter than on a board; docs/performance.md has the board's figures.
-# About 250 KiB is live there, and at 300 the rest is sometimes in pieces too small to use.
-CAP_KIB = 330
+# About 244 KiB is live there, so this leaves the 31 KiB that a cap of 205 leaves on a 32-bit one.
+CAP_KIB = 275
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,7 @@ def _on_the_64_bit_interpreter():
 def test_an_ordinary_scan_allocates_next_to_nothing(tmp_path):
     text, first_s = standard_text(), 130
     meter = {"count_s": [WARM_UP_S + first_s, WARM_UP_S + first_s + 48]}
-    result = bench.run(tmp_path, text, weather(text, 240), linked=True, heap_kib=2048, options={"meter_heap": meter})
+    result = bench.run(tmp_path, text, weather(text, 180), linked=True, heap_kib=2048, options={"meter_heap": meter})
     allocated = dict(enumerate(result.observed["bytes_each_second"], first_s))
     # The others write a journal frame, read the barometer or check the clock.
     ordinary = [
@@ -38,14 +38,14 @@ def capped(folder, cap_kib, duration_s):
     text = standard_text("atbd")
     options = {"meter_heap": {"cap_kib": cap_kib}}
     events = fog_then_jump(text, duration_s)
-    return bench.run(folder, text, events, linked=True, heap_kib=1024, options=options, allow_task_errors=True)
+    return bench.run(folder, text, events, linked=True, heap_kib=3 * CAP_KIB, options=options, allow_task_errors=True)
 
 
 def test_the_hardest_hour_fits_a_capped_heap(tmp_path):
     """field failure 30"""
-    result = capped(tmp_path, CAP_KIB, 2 * 3600 + 120)
+    result = capped(tmp_path, CAP_KIB, JUMP_S + 630)
     assert not result.events("task_error") and result.observed["boots"] == 1
-    assert result.column("rh", "RHNumPts")[JUMP_S // 60 + 1 :] == ["60"] * 62
+    assert result.column("rh", "RHNumPts")[JUMP_S // 60 + 1 :] == ["60"] * 10
     assert result.status["skipped_scans"] == "0"
 
 

@@ -384,5 +384,6 @@ def test_every_module_that_a_station_uses_is_merged(example, with_native):
 def test_no_code_that_is_marked_for_set_up_stays_in_the_core():
     sources = module_sources()
     linked = link(sources, [name.removesuffix(".__init__") for name in sources], True)
+    del sources["quality.plain_ring"]  # nothing imports it where there is machine code
     for mark in ("set_up_code", "allocation_code"):
         assert linked[f"{mark}_"].count("@stub_") == sum(text.count(f"@{mark}\n") for text in sources.values())

@@ -72,7 +72,8 @@ class Arbiter:
 
     def collect(self, has_rings: bool) -> None:
         """Until the engine has its rings, the open top of the heap is kept for them."""
-        self.steps, self._collected_scan = 0, self._second.scans
+        self.steps = self._steps_at_fill = 0
+        self._collected_scan = self._second.scans
         (heap.collect if has_rings else gc.collect)()
 
     def free_heap_bytes(self) -> int:

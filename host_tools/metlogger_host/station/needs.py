@@ -26,6 +26,10 @@ _FIELD_CODE_BYTES = 9000
 _MORE_BYTES_A_FIELD_CHANNEL = 1200
 _BYTES_A_SENSOR = 3650
 _BYTES_A_CHANNEL = 1900
+# A step from one sample to the next takes a byte in calm air. Every minute is also allowed tags of its own, as when
+# it has lost a sample.
+_BYTES_A_SLOT = 1.25
+_BLOCK_BYTES = 16
 # A small station's peak is at boot, while the code that sets it up is loaded. A larger one's rings outweigh that.
 _SET_UP_BYTES = 19_000
 _SMALL_STATION_BYTES = 128 * 1024
@@ -68,7 +72,9 @@ def heap_bytes(compiled: Compiled) -> int:
         for channel in channels:
             series = channel.series
             minutes = series.capacity // len(series.values)
-            total += _BYTES_A_CHANNEL + 3 * series.capacity + 4 * minutes + 12 * len(series.values)
+            tag_bytes = _BLOCK_BYTES * (1 + -(-len(series.values) // _BLOCK_BYTES))
+            total += _BYTES_A_CHANNEL + round(_BYTES_A_SLOT * series.capacity) + 12 * len(series.values)
+            total += (4 + tag_bytes) * minutes
             windows |= {test.window for test in channel.tests if isinstance(test, Spike)}
             total += sum(16 * test.queue_size for test in channel.tests if isinstance(test, Persistence))
     total += 4 * sum(windows)
