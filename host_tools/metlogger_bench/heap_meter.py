@@ -48,7 +48,7 @@ class MeteredRunner(Runner):
         super().__init__(scenario, timeline)
         # A pull's replies would otherwise pile up in the heap that is the firmware's. The host reads the file.
         self._console_file = open(self.files.host_prefix + scenario["folder"] + "/console.txt", "wb")
-        self.console.send = self._console_file.write  # type: ignore[assignment]
+        self.console.send = self._console_file.write
         self._type_in = self.console.type_in
         self.console.type_in = self._type_in_turn  # type: ignore[method-assign]
         for span_s in self._options.get("peak_s", ()):

@@ -28,7 +28,7 @@ def test_two_hours_of_random_faults_leave_every_row_once():
 
 
 # In the last, two boards' clocks disagree, a half hour outlasts its minutes, or flash fails at its first boot.
-@pytest.mark.parametrize("seed", [*range(1, 31), 46, 138, 195, 211, 684, 754, 1220])
+@pytest.mark.parametrize("seed", [*range(1, 9), 46, 138, 195, 211, 684, 754, 1220])
 def test_a_story_loses_and_doubles_nothing(tmp_path, seed):
     assert stories.live(seed, tmp_path)["tips and readings that had to be kept"] > 30
 

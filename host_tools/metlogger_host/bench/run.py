@@ -13,7 +13,7 @@ from metlogger_host.board.image import build_image, native_architecture
 from metlogger_host.bundled import MAIN_PY, install_note
 from metlogger_host.errors import DeviceError, InputError
 from metlogger_host.kinds import alone
-from metlogger_host.kit.serial_kind import SerialSensor
+from metlogger_host.kit.serial_kind import SerialPortKeys
 from metlogger_host.progress import progress_bar
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.radio import radio_files
@@ -42,7 +42,7 @@ class BenchSettings:
     audits: bool = False
 
 
-def serial_emulator_options(sensor: SerialSensor) -> dict[str, Any]:
+def serial_emulator_options(sensor: SerialPortKeys) -> dict[str, Any]:
     return alone(sensor).emulator_options()
 
 

@@ -55,8 +55,8 @@ class VaisalaDialect(Dialect):
                 return Misfit("its checksum is wrong", "form")
         if not self._labelled:
             return Misfit("it does not follow the sensor's FORM", "form")
-        parser = Labelled(self._facts.is_barometer) if self._relabels else self._labelled
-        if parser.parse(data, 0, len(data)) == replies.GOOD:
+        labelled = Labelled(self._facts.is_barometer) if self._relabels else self._labelled
+        if labelled.parse(data, 0, len(data)) == replies.GOOD:
             return None
         return Misfit("it is no whole labelled line, and a line without labels needs its FORM", "form")
 

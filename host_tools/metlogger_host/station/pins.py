@@ -276,7 +276,8 @@ class _SensorPins:
 
     def __init__(self, planner: _Planner, sensor: SensorKind[Any]) -> None:
         self._planner, self._sensor = planner, sensor
-        self.settings, self.port = planner.wiring.sensors[sensor.name], planner.profile.port
+        self.settings = planner.wiring.sensors[sensor.name]
+        self.port: str = planner.profile.port
 
     def _request(self, name: str, signal: str, keys: Place, able: list[int] | None) -> None:
         sensor = self._sensor

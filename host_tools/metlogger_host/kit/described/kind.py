@@ -221,7 +221,8 @@ class DescribedKind(SerialKind[Keys]):
     @classmethod
     def journal_code(cls, driver: Settings) -> str:
         """A longer slot keeps only its first reading, which would lose the other amounts."""
-        return f"with {cls.numbers_text(driver)}" + f", and totals of {driver['period_s']} s" * driver["reads_late"]
+        totals = f", and totals of {driver['period_s']} s" if driver["reads_late"] else ""
+        return f"with {cls.numbers_text(driver)}{totals}"
 
     # Energy
 
