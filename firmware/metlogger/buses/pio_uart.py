@@ -14,6 +14,8 @@ from metlogger.compat import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from metlogger.layout.station import SerialPort
 
 # In characters, of two bytes each.
@@ -48,6 +50,7 @@ class PioUart:
         self._frame_bits = 1 + self._checked_bits + stop_bits
         self._sending_us, self._sent_ticks = 0, ticks_us()
         receiver, transmitter = port["pio"]
+        assert receiver is not None
         self._rx_pin = Pin(port["rx"], Pin.IN, Pin.PULL_UP)
         self._receiver = rp2.StateMachine(receiver)
         self._transmitter = None
@@ -63,7 +66,9 @@ class PioUart:
 
     def _start_ring(self, receiver: int) -> None:
         """DMA wraps only at a multiple of the ring's size, and twice that size holds one such ring."""
-        dma = self._rx_dma = rp2.DMA()
+        # The stubs lack DMA's registers.
+        dma: Any = rp2.DMA()
+        self._rx_dma = dma
         dma.write = self._ring = array("H", range(2 * _RING))
         self._first = -dma.write % (2 * _RING) // 2
         self._taken = self._waiting = 0
@@ -80,11 +85,11 @@ class PioUart:
 
     def init(self, baudrate: int) -> None:
         self._baud, rate_hz = baudrate, CYCLES_A_BIT * baudrate
-        self._receiver.init(RECEIVE, rate_hz, in_base=self._rx_pin, push_thresh=self._checked_bits + 1)
+        self._receiver.init(RECEIVE, freq=rate_hz, in_base=self._rx_pin, push_thresh=self._checked_bits + 1)
         self._receiver.exec(_SET_Y | self._checked_bits)
         self._receiver.active(1)
         if self._transmitter:
-            self._transmitter.init(TRANSMIT, rate_hz, out_base=self._tx_pin, pull_thresh=self._frame_bits)
+            self._transmitter.init(TRANSMIT, freq=rate_hz, out_base=self._tx_pin, pull_thresh=self._frame_bits)
             self._transmitter.active(1)
 
     def _framed(self, byte: int) -> int:
