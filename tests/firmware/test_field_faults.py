@@ -57,6 +57,23 @@ def test_an_offset_fails_until_it_ends(period_s):
     assert flagged(air(values, period_s), "finalQF") == [1, 2, 3, 4, 5]
 
 
+@pytest.mark.parametrize("period_s", [180, 600])
+def test_between_slow_slots_an_offset_the_size_of_a_front_fails_when_it_ends(period_s):
+    values = shifted(warming(period_s, 5), period_s, 1800, 12600, 5)
+    assert flagged(air(values, period_s), "finalQF") == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_gust_just_after_an_offset_begins_does_not_excuse_it():
+    values = shifted(shifted(warming(60, 4), 60, 2400, 9600, 9), 60, 2580, 10**6, 1.3)
+    assert flagged(air(values, 60), "finalQF") == [1, 2, 3, 4, 5]
+
+
+def test_an_offset_that_ends_a_calm_is_no_catching_up():
+    calm = frozen(falling(60, 6, 0.1), 60, 1800, 7200)
+    run = barometer(shifted(calm, 60, 7200, 14400, 9), 60)
+    assert {4, 5, 6, 7} <= set(flagged(run, "staPresFinalQF"))
+
+
 def test_a_new_level_is_accepted_after_three_hours():
     assert flagged(air(shifted(warming(60, 5), 60, 2400, 10**6, 7), 60), "finalQF") == [1, 2, 3, 4, 5, 6, 7]
 

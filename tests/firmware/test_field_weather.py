@@ -57,6 +57,12 @@ def test_a_calm_frosty_night_is_kept(period_s, resolution, noise):
     keeps_all(air(values, period_s), values, "tempSingle")
 
 
+def test_pressure_in_whole_hpa_may_rest_however_many_steps_it_has_made():
+    for wobbles in range(60, 72):
+        hpas = [1000 + slot % 2 for slot in range(wobbles)] + [1002] * 60 + [1003] * 60 + [1004] * 60
+        assert flagged(barometer(hpas, 60), "staPresFinalQF")[:-1] == []
+
+
 def test_a_row_does_not_wait_for_tests_that_have_no_doubt():
     values = sampled(lambda s: 10 + s / HOUR_S, 10, 1.25, noise=0.02)
     assert [written_s % 7200 for written_s, _, _ in air(values, 10).checkpoints] == [1800, 3600]

@@ -36,6 +36,8 @@ class JumpLimits(NamedTuple):
     # For the jump back: how long rows wait, and how long the new level fails.
     wait: int
     distrust: int
+    # The most that weather changes it by in each `wait`, for hours on end. 0: by any amount.
+    pace: int
 
 
 class Continuity(TypedDict):

@@ -77,7 +77,7 @@ _TESTS = DefaultTests(
     sigma=(0.0002, 0.5),
     delta_min=0.0015,
     on_in_atbd=("step", "spike", "sigma", "delta"),
-    field=Behaviour(jump=0.02, resolution=0.01, calm_s=_CALM_S, hold_s=_CALM_S),
+    field=Behaviour(jump=0.02, resolution=0.01, calm_s=_CALM_S, hold_s=_CALM_S, pace_per_h=0.25),
 )
 PRESSURE = Quantity(
     "staPres",

@@ -33,6 +33,8 @@ class Behaviour:
     hold_s: int = _HOUR_S
     # It takes the flags of its inputs, which judge a jump that lasts better than it could.
     is_derived: bool = False
+    # The most that it changes in each hour, for hours on end. A larger step after a freeze is no catching up.
+    pace_per_h: float | None = None
 
     @property
     def tests(self) -> set[str]:
@@ -79,6 +81,8 @@ def continuity(
         least = max(2, units(behaviour.jump * period_s**0.3))
         front = max(3 * least, units(behaviour.jump * max(2 + 1.5 * sqrt(period_s), period_s / 10)))
         margin = slots(_MARGIN_S)
-        wait = slots(_HOUR_S - _MARGIN_S, near + 3)
-        settings["jump"] = JumpLimits(bits, least, front, margin, wait, slots(_DISTRUST_S, wait))
+        # Between slots minutes apart weather makes a step as large as most offsets, so only its end tells an offset.
+        wait = slots(_DISTRUST_S, 3) + near + 1 if period_s > 60 else slots(_HOUR_S - _MARGIN_S)
+        pace = units(behaviour.pace_per_h) * wait * period_s // _HOUR_S
+        settings["jump"] = JumpLimits(bits, least, front, margin, wait, slots(_DISTRUST_S, wait), pace)
     return settings

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -42,11 +43,11 @@ def arm_aerosol(path):
     return pd.DataFrame({"air_c": air_c, "rh_pct": rh_pct, "kpa": hpa.astype(float) / 10}, times).astype(float)
 
 
-def falling_creek(path):
-    """Four days, a week after the station was put up."""
+def falling_creek(first, last, path):
+    """Days of April 2018. On most others the thermometer really was faulty, and read up to 66 C."""
     table = pd.read_csv(path, skiprows=[0, 2, 3], index_col=0, parse_dates=True, na_values=["NAN"]).sort_index()
     names = {"AirTC_Avg": "air_c", "RH": "rh_pct", "BP_kPa_Avg": "kpa", "Rain_mm_Tot": "rain_mm"}
-    return table.loc["2018-04-13":"2018-04-16", list(names)].rename(columns=names).astype(float)
+    return table.loc[f"2018-04-{first:02}" : f"2018-04-{last:02}", list(names)].rename(columns=names).astype(float)
 
 
 def fmi(path):
@@ -142,14 +143,18 @@ TUNING = (
     Source("HATPRO", 5, hatpro, ("230401.MET",)),
     Source("Arikaree, 1 January", 2, neon_raw, _arik(1)),
     Source("Arikaree, 3 January", 2, neon_raw, _arik(3)),
+    Source("Falling Creek", 60, partial(falling_creek, 15, 16), ("FCRmet.csv",)),
+    Source("Bondville", 180, qcrad, ("bon_19950510.qdat",)),
+    Source("Kenttarova", 600, fmi, tuple(f"Krova_aws_pqBARLog5_202405{day}.csv" for day in (20, 21))),
 )
 # A record whose misses lead to a change of the defaults moves to TUNING.
 HELD_OUT = (
-    Source("Falling Creek", 60, falling_creek, ("FCRmet.csv",)),
+    Source("Falling Creek, 7 April", 60, partial(falling_creek, 7, 7), ("FCRmet.csv",)),
+    Source("Falling Creek, 9 April", 60, partial(falling_creek, 9, 9), ("FCRmet.csv",)),
     Source("Desert Rock", 60, surfrad, ("dra24048.dat",)),
-    Source("Bondville", 180, qcrad, ("bon_19950510.qdat",)),
+    Source("Desert Rock, every 5 minutes", 300, surfrad, ("dra24048.dat",)),
     Source("Southern Ocean", 60, arm_aerosol, ("maraosmetM1.a1.20180201.000000.nc",)),
-    Source("Kenttarova", 600, fmi, tuple(f"Krova_aws_pqBARLog5_202405{day}.csv" for day in (20, 21))),
+    Source("Southern Ocean, every 10 minutes", 600, arm_aerosol, ("maraosmetM1.a1.20180201.000000.nc",)),
     Source("Hyytiala HATPRO", 10, hatpro, ("230406.MET",)),
     Source("Notre Dame", 1, neon_raw, ("UNDE_prt_6848_2019-10-02.parquet",)),
 )
@@ -158,6 +163,9 @@ HELD_OUT = (
 def load(source, paths):
     """Each slot keeps its first reading, as on the logger."""
     table = pd.concat([source.read(paths[name]) for name in source.files]).dropna(axis=1, how="all")
+    if source.period_s > 60:
+        # A slot's first minute of rain is not its total.
+        table = table.drop(columns="rain_mm", errors="ignore")
     period = pd.Timedelta(seconds=source.period_s)
     table = table.groupby(table.index.floor(period)).first().round({"air_c": 4, "rh_pct": 3, "kpa": 5, "rain_mm": 3})
     end = table.index[-1].floor("30min") + pd.Timedelta("30min")

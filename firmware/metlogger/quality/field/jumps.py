@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # A jump is this many times the usual step around it.
 _ABRUPT = const(4)
+# A gust beside a jump this many times its size is no sign of a loose contact.
+_DWARFED = const(4)
 _MOST_OPEN = const(4)
 # Short spikes are bits, so that thousands of them need little heap.
 _SLOTS_A_WORD = const(30)
@@ -38,7 +40,7 @@ class Jumps(FieldTest):
     @set_up_code
     def __init__(self, settings: "Continuity", plateaus: "Plateaus | None", stuck_tests: "list[FieldTest]") -> None:
         super().__init__(settings)
-        self.bit, self._least, self._front, self._margin, self._wait, self._distrust = settings["jump"]
+        self.bit, self._least, self._front, self._margin, self._wait, self._distrust, self._pace = settings["jump"]
         self.ahead = self._margin + self._wait
         self._plateaus, self._stuck_tests = plateaus, stuck_tests
         self._value = MISSING
@@ -122,16 +124,27 @@ class Jumps(FieldTest):
         for test in self._stuck_tests:
             for start, end, _ in test.stretches:
                 if start < slot <= end:
-                    return slot - start >= self._wait or 4 * step * step <= self._least**2 * (slot - start)
+                    slots = slot - start
+                    if slots >= self._wait and (not self._pace or abs(step) * self._wait <= self._pace * slots):
+                        return True
+                    return 4 * step * step <= self._least**2 * slots
         return False
 
     def _hold(self, series: "Series", jump: list[int]) -> None:
         crowd = max(self._margin, self.behind)
+        last = self._open[-1] if self._open else None
+        if (
+            last
+            and not jump[_KIND]
+            and jump[_SLOT] - last[_SLOT] <= crowd
+            and _DWARFED * abs(jump[_STEP]) < abs(last[_STEP])
+        ):
+            return
         if jump[_SLOT] - self._last_jump <= crowd:
             jump[_KIND] = min(jump[_KIND], _AMONG_OTHERS)
         self._last_jump = jump[_SLOT]
-        if self._open and jump[_SLOT] - self._open[-1][_SLOT] <= crowd:
-            self._open[-1][_KIND] = min(self._open[-1][_KIND], _AMONG_OTHERS)
+        if last and jump[_SLOT] - last[_SLOT] <= crowd:
+            last[_KIND] = min(last[_KIND], _AMONG_OTHERS)
         self._open.append(jump)
         if len(self._open) > _MOST_OPEN:
             self._fail_step(series, self._open.pop(0), jump[_SLOT])

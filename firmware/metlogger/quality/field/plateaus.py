@@ -32,7 +32,9 @@ class Plateaus(FieldTest):
         self._start = self._last_slot = self._count = 0
         self._value = MISSING
         self._failing = 0
-        self._finest = self._finest_before = _COARSEST * self._usual_resolution
+        self._finest = _COARSEST * self._usual_resolution
+        # Coarser than any, until the first block ends.
+        self._finest_before = self._finest + 1
         self._steps = self._large_steps = 0
         self._has_moved = 0
         # Plateaus that wait for the slots after them: start, end, the step that ended it, and its `_large_steps`.
@@ -109,7 +111,7 @@ class Plateaus(FieldTest):
     def _was_frozen(self, start: int, slots: int, after: list[int], step: int, large_steps: int) -> bool:
         """A short plateau gives itself away by how it ends, or by the weather on both of its sides."""
         resolution, usual = self._resolution_at(start), usual_size(after)
-        if self._finest_before > self._usual_resolution and self._steps < 4:
+        if self._finest_before > _COARSEST * self._usual_resolution and self._steps < 4:
             resolution = min(resolution, self._usual_resolution)
         was_lively = bin(large_steps).count("1") >= _LIVELY_STEPS and usual * usual * slots > self._harmless**2
         if was_lively and resolution < self._usual_resolution and 2 * usual > 5 * resolution:
