@@ -28,7 +28,7 @@ tip_mm = 0.2
 [sensors.air]
 type = "prt"
 period_s = 60
-qc = {{ persistence = false, spike = false }}
+qc = {{ persistence = false, spike = false, sigma = false, delta = false }}
 calibration = {{ c0 = {}, c1 = 2.5, c2 = 0 }}
 """
 

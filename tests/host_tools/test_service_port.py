@@ -18,6 +18,7 @@ from metlogger.storage import frames
 from metlogger_host.board.client import Logger
 from metlogger_host.board.status_text import read_health
 from metlogger_host.data.segments import header_of
+from metlogger_host.locking import PRIVATE
 from tests import bench
 from tests.live_board import eventually, live_board
 from tests.support import metlogger
@@ -143,7 +144,9 @@ def test_no_rtu_request_with_a_wrong_bit_is_answered(board):
 
 
 def files_of(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    """Without the pull's own cache, which holds the files' times."""
+    paths = [path for path in folder.rglob("*") if path.is_file() and path.parent.name != PRIVATE]
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
 
 
 def test_an_interrupted_pull_resumes_to_the_files_of_a_replay(tmp_path, monkeypatch):

@@ -239,7 +239,7 @@ class DescribedKind(SerialKind[Keys]):
 
     @classmethod
     def series_of(cls, product: Settings) -> tuple[Quantity, ...]:
-        return tuple(bare_quantity(*quantity["about"]) for quantity in product["quantities"])
+        return tuple(bare_quantity(*quantity["about"]) for quantity in product.get("quantities", ()))
 
     @classmethod
     def parts(cls, product: Settings) -> list[Part]:
