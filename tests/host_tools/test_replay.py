@@ -290,6 +290,8 @@ def test_odd_names_stay_text_in_every_file_and_path(tmp_path):
 PRT = '[sensors.x]\ntype = "prt"\nheated = true\nflow_min_rpm = 300\nqc.spike.window = 21\nqc.delta.seconds = 20\n'
 OWN_FORM = '[sensors.x]\ntype = "hmp155"\n'
 BUCKET = '[sensors.x]\ntype = "tipping_bucket"\ntip_mm = 0.5\n'
+SONIC = '[sensors.x]\ntype = "windsonic"\n'
+SOIL = '[sensors.x]\ntype = "sdi12"\nmodel = "teros12"\naddress = "1"\nperiod_s = 10\n'
 # The station, and the column or event in which the fault must show.
 SHOWS = {
     "spike": (PRT, "spikeFailQM"),
@@ -305,6 +307,10 @@ SHOWS = {
     "fan": (PRT, "flowFailQM"),
     "stuck": (BUCKET, "secPrecipStuckQM"),
     "downpour": (BUCKET, "secPrecipRangeQF"),
+    "frozen-vane": (SONIC + "qc.direction.persistence = { change = 0.1, seconds = 60 }", "windDirPersistenceFailQM"),
+    "blocked": (SONIC, "windSpeedSensorErrorFailQM"),
+    "babble": (SOIL, "soilTempNullFailQM"),
+    "slow": (SOIL, "soilTempNullFailQM"),
     "power": (BUCKET, "secPrecipNullFailQM"),
     "card": (BUCKET, "card_absent"),
     "clock": (BUCKET, "clockQF"),

@@ -135,9 +135,10 @@ def test_a_flagged_period_is_marked_with_the_test_that_failed(show, tmp_path):
     assert report.page.get_attribute("figure", "data-lanes") == "step,spike,flow"
     assert min(report.pixels(0, colour) for colour in ("flagged", "failed", "flagged-wash")) > 1000
     assert report.tip(0, "2026-03-14T23:10") == ["2026-03-14 23:00 to 23:30 UTC", "-1.7357 ± 0.1400 °C"]
-    assert report.tip(0, "2026-03-14T23:40")[2:] == ["flagged: do not use", "failed: spike"]
+    assert report.tip(0, "2026-03-14T23:40")[2:] == ["flagged: do not use", "samples are spikes", "failed: spike"]
     assert report.tip(0, "2026-03-15T00:10")[2:] == ["failed: step"]
-    assert report.tip(0, "2026-03-15T00:40")[1:] == ["no value", "flagged: do not use", "failed: flow"]
+    stopped_fan = ["no value", "flagged: do not use", "the shield's fan ran slow", "failed: flow"]
+    assert report.tip(0, "2026-03-15T00:40")[1:] == stopped_fan
 
 
 def test_a_wild_flagged_value_does_not_flatten_the_plot(show, tmp_path):
@@ -239,7 +240,11 @@ def test_rows_of_an_unset_clock_are_a_click_away(show, tmp_path):
     report = show(folder)
     assert report.view == "2140-01-01 00:00 to 2140-01-01 02:00 UTC"
     report.click("text=from 2000-01-01")
-    assert report.tip(0, "2000-01-01T00:10")[2:] == ["flagged: do not use", "failed: clock"]
+    assert report.tip(0, "2000-01-01T00:10")[2:] == [
+        "flagged: do not use",
+        "the clock was not trusted",
+        "failed: clock",
+    ]
 
 
 def test_names_and_event_details_stay_text(show, tmp_path):

@@ -25,6 +25,7 @@ class Station(Status):
         self.firmware_id, self.name, self.installed_path = firmware_id, "", ""
         self.number = self.station_id = 0
         self.restarts, self.supply_mv = (0, 0, 0), None
+        self.telemetry, self.visit = "", None
         missing: Any = None
         self._supervisor = Supervisor(None, missing, missing, missing)
         self._loop: Loop | None = None

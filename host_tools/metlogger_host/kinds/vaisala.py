@@ -16,7 +16,7 @@ from metlogger_host.kit.keys import Problems
 from metlogger_host.kit.kind import SettingError, Settings
 from metlogger_host.kit.payloads import LONGEST_READING_BYTES, Input, escape, reading_action, word_of
 from metlogger_host.kit.serial_kind import SerialKeys, SerialKind
-from metlogger_host.kit.simulation import NOISE_FAULT, SAMPLE_FAULTS, Events, SensorFault, Signal
+from metlogger_host.kit.simulation import ERROR_FAULT, NOISE_FAULT, SAMPLE_FAULTS, Events, SensorFault, Signal
 
 if TYPE_CHECKING:
     import serial
@@ -60,7 +60,7 @@ class VaisalaKind(SerialKind[SerialKeys]):
     faults: ClassVar[tuple[SensorFault, ...]] = (
         *SAMPLE_FAULTS,
         SensorFault("asterisks", "asterisks in place of values", 40),
-        SensorFault("error", "an error digit", 40),
+        ERROR_FAULT,
         NOISE_FAULT,
     )
 

@@ -39,6 +39,7 @@ SAMPLE_FAULTS = (
     SensorFault("gap", "a silent sensor or an open lead", 400),
     SensorFault("plateau", "a reading that sticks for over an hour", 4000),
 )
+ERROR_FAULT = SensorFault("error", "an error digit, or a code for no value", 40)
 NOISE_FAULT = SensorFault("noise", "a corrupted byte in each line", 30)
 HEATER_FAULT = SensorFault("heater", "a shield or gauge heater comes on", 600)
 

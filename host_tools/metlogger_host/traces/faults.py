@@ -24,7 +24,12 @@ class Kind:
 
 
 def _of_sensors(fault: SensorFault) -> Kind:
-    return Kind(fault.meaning, fault.duration_s, lambda sensor: alone(sensor).can_have(fault))
+    def applies(sensor: Sensor) -> bool:
+        # Two kinds of sensor may each describe a fault of this name.
+        kind = alone(sensor)
+        return any(kind.can_have(own) for own in (fault, *kind.faults) if own.name == fault.name)
+
+    return Kind(fault.meaning, fault.duration_s, applies)
 
 
 KINDS = {

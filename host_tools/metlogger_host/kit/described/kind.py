@@ -22,7 +22,15 @@ from metlogger_host.kit.payloads import Input, word_of
 from metlogger_host.kit.qc import Sigma
 from metlogger_host.kit.quantity import Quantity
 from metlogger_host.kit.serial_kind import SerialKind
-from metlogger_host.kit.simulation import SAMPLE_FAULTS, Conditions, Events, SensorFault, Signal
+from metlogger_host.kit.simulation import (
+    ERROR_FAULT,
+    NOISE_FAULT,
+    SAMPLE_FAULTS,
+    Conditions,
+    Events,
+    SensorFault,
+    Signal,
+)
 from metlogger_host.kit.wind import NOT_FOR_DIRECTIONS
 
 Keys = TypeVar("Keys", bound=DescribedSensor)
@@ -45,8 +53,8 @@ class DescribedKind(SerialKind[Keys]):
     addresses: ClassVar[dict[str, int]]
     faults: ClassVar[tuple[SensorFault, ...]] = (
         *SAMPLE_FAULTS,
-        SensorFault("error", "an error digit, or a code for no value", 40),
-        SensorFault("noise", "a corrupted byte in each line", 30),
+        ERROR_FAULT,
+        NOISE_FAULT,
         SensorFault("babble", "nonsense in place of each reply", 90),
         SensorFault("slow", "replies that take too long", 90),
     )

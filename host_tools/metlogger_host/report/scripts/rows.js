@@ -79,7 +79,9 @@ function describe(series, time, unit) {
   const lines = [when + " UTC", isNaN(value[i]) ? "no value" : amount(series.usable?.[i] ?? value[i])];
   if (series.unknown?.[i]) lines.push(`not counting ${series.unknown[i]} flagged or missing windows`);
   if (value[i] - series.usable?.[i] > 1e-6) lines.push(`flagged: ${amount(value[i] - series.usable[i])} more`);
-  if (state[i] & FLAGGED) lines.push("flagged: do not use", ...series.why[series.code[i]].split("; "));
+  if (state[i] & FLAGGED) {
+    lines.push("flagged: do not use", ...series.why[series.code[i]].split("; ").filter(why => !lines.includes(why)));
+  }
   const reasons = settings.reasons.filter(reason => state[i] & reasonBit(reason));
   if (reasons.length) lines.push("failed: " + reasons.join(", "));
   return lines.join("\n");
