@@ -9,7 +9,7 @@ STUBS_VERSION := 1.29.*
 # pip compiles nothing, so without a cache each of the tests' processes would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: real-image demo test lint bench scoreboard power-cuts stories telemetry-stories bench-collector soak full-station clean
+.PHONY: heap out-of-memory real-image demo test lint bench scoreboard power-cuts stories telemetry-stories bench-collector soak full-station clean
 
 demo: .venv/.product
 	$(BIN)/metlogger demo --out demo-out
@@ -32,6 +32,14 @@ lint: .venv/.lint $(PORTS:%=.stubs/%)
 bench: .venv/.test .venv/.bench $(if $(UF2),$(RP2040JS))
 	$(BIN)/python -m tests.benchmarks.host
 	$(if $(UF2),$(BIN)/python -m tests.benchmarks.pico "$(UF2)")
+
+heap: .venv/.test
+	$(if $(MICROPYTHON),,$(error name a 32-bit unix MicroPython: make heap MICROPYTHON=path))
+	$(BIN)/python -m tests.benchmarks.heap "$(MICROPYTHON)"
+	$(BIN)/python -m tests.campaigns.hardest_hours "$(MICROPYTHON)"
+
+out-of-memory: .venv/.test
+	$(BIN)/python -m tests.campaigns.out_of_memory
 
 scoreboard: .venv/.test .venv/.bench
 	$(if $(RECORDS),,$(error name the folder of records that docs/scoreboard.md lists: make scoreboard RECORDS=path))
