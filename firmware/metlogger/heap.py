@@ -9,6 +9,7 @@ _MOST_FILLED_BYTES = const(64 * 1024)
 _EMPTY_LIST_BYTES = const(32)
 _TIGHT_BYTES = const(44 * 1024)
 _LEAST_THRESHOLD_BYTES = const(8 * 1024)
+_ROOM_WORDS = const(192)
 # A stretch this long that is mostly free is taken for the open top of the heap. The latest rows lie scattered there.
 _STRETCH_BYTES = const(3072)
 _MOSTLY_BYTES = const(2304)
@@ -27,6 +28,11 @@ def collect() -> None:
     else:
         gc.threshold(-1)
         fill(min(free - _LEFT_FREE_BYTES, _MOST_FILLED_BYTES))
+
+
+def make_room() -> None:
+    """Bring on now any collection that the next few allocations would. A cleared list frees its room at once."""
+    ([None] * _ROOM_WORDS).clear()
 
 
 def fill(size: int) -> None:

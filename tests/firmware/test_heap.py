@@ -1,5 +1,7 @@
 """What is deterministic about the firmware's heap: bytes a scan, and a run under a cap."""
 
+import subprocess
+
 import pytest
 
 from metlogger_host.bench.feed import WARM_UP_S
@@ -69,3 +71,29 @@ def test_what_the_standard_station_uses_joins_the_core():
     resident = resident_modules(compile_station(parse_station(standard_text("atbd"))).settings)
     apart = {f"metlogger/{name.replace('.', '_')}.mpy" for name in resident} & compile_modules(resident, "x64").keys()
     assert len(resident) > 10 and not apart
+
+
+NEARLY_FULL = """
+import gc, sys
+sys.path.insert(0, sys.argv[1])
+from metlogger import heap
+
+def collects_while_allocating(left_bytes, prepare):
+    gc.collect()
+    while gc.mem_free() > left_bytes:
+        []
+    prepare()
+    free = gc.mem_free()
+    for _ in range(8):
+        []
+    return gc.mem_free() > free
+
+for prepare in (lambda: None, heap.make_room):
+    print(sum(collects_while_allocating(left_bytes, prepare) for left_bytes in range(128, 4000, 64)))
+"""
+
+
+def test_no_collection_falls_just_after_room_is_made():
+    command = [*bench.interpreter().command, "-X", "heapsize=64K", "-c", NEARLY_FULL, str(MAIN_PY.parent)]
+    without, with_room = map(int, subprocess.run(command, capture_output=True, check=True).stdout.split())
+    assert without > 0 == with_room

@@ -84,3 +84,7 @@ class Arbiter:
     def end_second(self) -> None:
         if self.quiet_wanted_s:
             self.quiet_wanted_s += 1
+        # Jobs that are still at work may have used the heap up. A collection must not fall inside the next command,
+        # where it would keep an RS-485 driver on over the reply.
+        if self.steps != self._steps_at_fill:
+            heap.make_room()
