@@ -81,7 +81,8 @@ def soak(duration_s, seed=1, period_s=1, cap_kib=None, edition="neon"):
         options = {"seed": seed} | ({"meter_heap": {"cap_kib": cap_kib}} if cap_kib else {})
         settings = BenchSettings(bench.interpreter(), linked=True, heap_kib=heap_kib, options=options)
         run = bench.Run(folder / "out", replay(folder / "trace", compile_station(station), folder / "out", settings))
-        assert not run.events("task_error") and not run.observed["watchdog_resets"], run.events("task_error")
+        assert not run.events("task_error"), run.events("task_error")
+        assert not run.observed["watchdog_resets"], run.events("boot")
         for sensor in station.sensors:
             for window_min in (1, 30):
                 stamps = [format_unix(start_s) for start_s in range(START_S, START_S + duration_s, 60 * window_min)]
