@@ -48,6 +48,7 @@ class Supervisor:
     def supervised(self, job: "Callable[[], Iterator[bool | None]]") -> "Iterator[bool | None]":
         second = self._second
         while True:
+            wait_s = _RETRY_JOB_AFTER_S
             try:
                 yield from job()
             except Exception as error:
@@ -55,7 +56,9 @@ class Supervisor:
                 # Only a restart mends a heap that is in pieces. One that was always too small goes on sampling.
                 if isinstance(error, MemoryError) and second.scans > _SETTLED_AFTER_S:
                     self.watchdog, self._store.flush_wanted = None, True
-            retry_scan = second.scans + _RETRY_JOB_AFTER_S
+                    # The job may be the store's, which has only until the watchdog bites.
+                    wait_s = 1
+            retry_scan = second.scans + wait_s
             while self._arbiter.running and second.scans < retry_scan:
                 yield True
             yield True

@@ -194,6 +194,26 @@ def test_a_heap_that_runs_out_after_an_hour_is_mended_by_a_restart(tmp_path, fai
     assert result.column("rain", "startDateTime") == stamps(64)
 
 
+@pytest.mark.parametrize("inserted_min", [2, 62])
+def test_no_heap_for_a_card_that_comes_back_costs_no_reading_and_is_reported(tmp_path, inserted_min):
+    mischief = main_after("""
+import machine
+from metlogger.storage.card import Card
+mounts = []
+def mount(card, mount=Card.mount):
+    if mounts and machine.reset_cause() == machine.PWRON_RESET:
+        card._device.start()
+        raise MemoryError
+    mounts.append(mount(card))
+Card.mount = mount
+""")
+    events = [(0, "card", "removed"), (60 * inserted_min + 15, "card", "inserted"), *drizzle(inserted_min + 2)]
+    result = bench.run(tmp_path, RAIN_STATION, events, installed=mischief, allow_task_errors=True)
+    assert "MemoryError" in result.events("task_error")[0]["detail"]
+    # A restart's few seconds can hold one tip.
+    assert sum(tips(result)) >= 6 * (inserted_min + 2) - 1
+
+
 @pytest.mark.parametrize("card", ["inserted", "removed"])
 def test_a_heap_that_runs_out_in_the_scan_itself_costs_no_reading_and_is_reported(tmp_path, card):
     mischief = main_after("""

@@ -34,6 +34,8 @@ _SECTOR = const(512)
 # Fewer than the smallest FAT32 cluster holds, because growing a directory is not safe against a cut.
 _FILES_A_FOLDER = const(100)
 _KEPT_NEWEST = const(32)
+# A `VfsFat` on a 32-bit port that allows 4 KiB sectors. On an rp2 it is 640.
+_MOUNTED_BYTES = const(4224)
 
 
 def _exists(path: str) -> bool:
@@ -96,12 +98,14 @@ class Card:
         # Counting the free clusters, which goes on while the card is not mounted.
         self.counting: Iterator[None] | None = None
         self._counted = False
+        # While no card is mounted this keeps its stretch of heap, which would otherwise be in pieces by then.
+        self._room: bytearray | None = None
 
     def mount(self) -> None:
         # A file that failed to close tries again when it is collected. Its device must stay stopped.
         self._device = self._device.successor()
         self._device.start()
-        self.state = FAILING
+        self.state, self._room = FAILING, None
         vfs.mount(vfs.VfsFat(self._device), MOUNT_POINT)  # type: ignore[abstract,arg-type]
         self.state = OK
         self.free_mib, self._emptied_folders = -1, {}
@@ -148,6 +152,10 @@ class Card:
         try:
             vfs.umount(MOUNT_POINT)
         except OSError:
+            pass
+        try:
+            self._room = self._room or bytearray(_MOUNTED_BYTES)
+        except MemoryError:
             pass
 
     def fail(self, error: Exception) -> None:

@@ -233,7 +233,8 @@ class Store:
     def mount_card(self) -> None:
         if not self.card:
             return
-        self._card_wait_s, self._same_on_card = 0, -1
+        # Without heap for the card, the job must still get on to flash.
+        self._card_wait_s, self._same_on_card = _RETRY_BAD_CARD_EVERY_S, -1
         try:
             self.card.mount()
             self.card.next_number = self._next_number
@@ -242,6 +243,7 @@ class Store:
         except (OSError, UnicodeError) as error:
             self._card_failed(error)
             return
+        self._card_wait_s = 0
         for stream in self.streams:
             stream.card_length = 0
         open_numbers = [stream.number for stream in self.streams]
