@@ -97,7 +97,7 @@ def _read_sources(job: Job) -> tuple[list[_Source], list[int]]:
             job.note("rows stamped while the clock was not trusted are removed")
         if len(stamps_s := epoch_s(table.index[~untrusted])):
             trusted_s += [int(stamps_s[0]), int(stamps_s[-1])]
-        for quantity, verdict in job.judge.verdicts(name, 30).items():
+        for quantity, verdict in job.verdicts(name, 30).items():
             if not quantity.ameriflux:
                 job.note(f"{quantity.label.lower()} is left out: it is not an AmeriFlux variable")
                 continue

@@ -6,7 +6,6 @@ import tempfile
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +48,6 @@ class Job:
     _station_file_ids: set[str] = field(default_factory=set)
     _judged: dict[tuple[str, int], tuple[Path, list[Quantity]]] = field(default_factory=dict)
     _spill: "tempfile.TemporaryDirectory[str] | None" = None
-
-    @cached_property
-    def judge(self) -> Judge:
-        """For a few tables. `judge_all` takes less memory."""
-        return Judge(self.folder)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
