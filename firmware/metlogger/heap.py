@@ -32,7 +32,10 @@ def collect() -> None:
 
 def make_room() -> None:
     """Bring on now any collection that the next few allocations would. A cleared list frees its room at once."""
-    ([None] * _ROOM_WORDS).clear()
+    try:
+        ([None] * _ROOM_WORDS).clear()
+    except MemoryError:
+        pass  # it has collected, and smaller pieces will do
 
 
 def fill(size: int) -> None:

@@ -1,9 +1,12 @@
 """What is deterministic about the firmware's heap: bytes a scan, and a run under a cap."""
 
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
+from metlogger import heap
+from metlogger.sampling.arbiter import Arbiter
 from metlogger_host.bench.feed import WARM_UP_S
 from metlogger_host.board.image import compile_modules, resident_modules
 from metlogger_host.bundled import MAIN_PY
@@ -97,3 +100,20 @@ def test_no_collection_falls_just_after_room_is_made():
     command = [*bench.interpreter().command, "-X", "heapsize=64K", "-c", NEARLY_FULL, str(MAIN_PY.parent)]
     without, with_room = map(int, subprocess.run(command, capture_output=True, check=True).stdout.split())
     assert without > 0 == with_room
+
+
+def test_room_is_made_after_all_that_allocates_and_not_in_an_idle_second(monkeypatch):
+    made, clock = [], SimpleNamespace(checking=False)
+    monkeypatch.setattr(heap, "make_room", lambda: made.append(True))
+    arbiter = Arbiter(SimpleNamespace(scans=0), clock)
+
+    def makes_room(steps=0, jobs_finish=True, checking=False):
+        made.clear()
+        arbiter.steps, clock.checking = arbiter.steps + steps, checking
+        assert not (jobs_finish and arbiter.may_collect(0))
+        arbiter.end_second()
+        return len(made)
+
+    assert [makes_room(), makes_room(steps=3), makes_room()] == [0, 1, 0]
+    assert [makes_room(steps=3, jobs_finish=False), makes_room(), makes_room()] == [1, 1, 0]
+    assert [makes_room(checking=True), makes_room()] == [1, 0]

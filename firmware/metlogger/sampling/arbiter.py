@@ -68,6 +68,7 @@ class Arbiter:
         if self.steps != self._steps_at_fill:
             self._steps_at_fill = self.steps
             heap.fill(_FRAMES_BYTES)
+            heap.make_room()  # for the seconds until the next work
         return False
 
     def collect(self, has_rings: bool) -> None:
@@ -84,7 +85,7 @@ class Arbiter:
     def end_second(self) -> None:
         if self.quiet_wanted_s:
             self.quiet_wanted_s += 1
-        # Jobs that are still at work may have used the heap up. A collection must not fall inside the next command,
-        # where it would keep an RS-485 driver on over the reply.
-        if self.steps != self._steps_at_fill:
+        # Jobs that are still at work may have used the heap up, and a look at the clock goes on into the next second.
+        # A collection must not fall inside the next command, where it would keep an RS-485 driver on over the reply.
+        if self.steps != self._steps_at_fill or self._clock.checking:
             heap.make_room()
