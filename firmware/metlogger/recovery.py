@@ -138,6 +138,7 @@ class Processor:
             else:
                 for _ in self._steps((number, offset), header, frame[0], frame[1]):
                     if not replayer.engine:
+                        yield None  # parsing the station is stall enough
                         gc.collect()  # so that small objects fill small holes, and leave the large ones to the rings
                     yield None
                     while len(store.queue) > 8:
