@@ -8,6 +8,7 @@ import pytest
 from metlogger import heap
 from metlogger.sampling.arbiter import Arbiter
 from metlogger_host.bench.feed import WARM_UP_S
+from metlogger_host.bench.interpreter import find_interpreter
 from metlogger_host.board.image import compile_modules, resident_modules
 from metlogger_host.bundled import MAIN_PY
 from metlogger_host.errors import DeviceError
@@ -117,3 +118,24 @@ def test_room_is_made_after_all_that_allocates_and_not_in_an_idle_second(monkeyp
     assert [makes_room(), makes_room(steps=3), makes_room()] == [0, 1, 0]
     assert [makes_room(steps=3, jobs_finish=False), makes_room(), makes_room()] == [1, 1, 0]
     assert [makes_room(checking=True), makes_room()] == [1, 0]
+
+
+WHILE_DRIVING = """
+import sys
+from metlogger.logger import Logger
+def watch(frame, event, _):
+    if event == "call" and frame.f_code.co_name == "_ask" and logger.scan.arbiter.transmitting:
+        sys.stdout.write(b"own " if frame.f_locals["self"]._link.driving else b"other ")
+def run(self, run=Logger.run):
+    global logger
+    logger = self
+    sys.setprofile(watch)
+    run(self)
+Logger.run = run
+"""
+
+
+def test_a_barometers_set_up_waits_while_the_rs485_driver_is_on(tmp_path):
+    text, installed = standard_text(), {"main.py": WHILE_DRIVING.encode() + MAIN_PY.read_bytes()}
+    result = bench.run(tmp_path, text, weather(text, 60), interpreter=find_interpreter("cpython"), installed=installed)
+    assert set(result.observed["console"].split()) == {"own"}

@@ -37,7 +37,7 @@ class SerialLink:
         # How long the last reply was seen not to have begun.
         self.delay_ms = 0
         self.result: int | None = None
-        self.heard_unasked = False
+        self.heard_unasked = self.driving = False
         self._steps: Iterator[int | None] | None = None
 
     def ask(self, command: bytes, timeout_ms: int, probe: "Polled | None" = None) -> "Iterator[int | None]":
@@ -91,6 +91,7 @@ class SerialLink:
                 sending_ms = len(command) * self.character_us // 1000
                 if direction:
                     arbiter.transmitting += 1
+                    self.driving = True
                     try:
                         direction(1)
                         uart.write(command)
@@ -98,6 +99,7 @@ class SerialLink:
                         uart.flush()
                     finally:
                         direction(0)
+                        self.driving = False
                         arbiter.transmitting -= 1
                 else:
                     uart.write(command)

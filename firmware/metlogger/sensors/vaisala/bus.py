@@ -8,6 +8,7 @@ Whatever finds no room is first in its turn next time, so that nothing waits for
 from binascii import crc32
 from time import ticks_diff, ticks_ms
 
+from metlogger import heap
 from metlogger.buses import replies
 from metlogger.compat import const, set_up_code
 from metlogger.sampling.task import NEXT_SCAN
@@ -114,7 +115,8 @@ class VaisalaBus:
                     break
             if self._may_do_chore(time_s):
                 while self._chore:
-                    wait_ms = next(self._chore, None)
+                    # Chores make garbage, and a collection would keep another bus's driver on over its reply.
+                    wait_ms = 2 if link.arbiter.transmitting and not link.driving else next(self._chore, None)
                     if wait_ms is None:
                         self._chore = None
                     elif wait_ms == _PAUSE:
@@ -218,6 +220,7 @@ class VaisalaBus:
 
     def _ask(self, command: str, timeout_ms: int = 0) -> "Iterator[int]":
         """A command that often goes unanswered gets no more than the probe's known delay."""
+        heap.make_room()
         for wait_ms in self._link.ask((command + "\r").encode(), max(timeout_ms, self._wait_ms)):
             if wait_ms is None:
                 return
