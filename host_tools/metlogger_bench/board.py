@@ -189,6 +189,8 @@ class Board:
         self._cut_countdown = 0
         if was_on and not on:
             self.cuts_us.append(self.timeline.now_us)
+            for line, _ in self.rig.lines.values():
+                line.power_cut_us = self.timeline.now_us
             self.torn["card"] += self.rig.card.is_programming()
             self.rig.card.lose_power(self.random(SECTOR))
             self.reset_cause = POWER_ON_RESET

@@ -46,6 +46,14 @@ def test_the_direction_pin_falls_between_the_last_stop_bit_and_the_reply(tmp_pat
     assert humidity(result) == [("40.00", "20.000", "60")]
 
 
+def test_a_command_that_a_power_cut_breaks_off_is_no_direction_fault(tmp_path):
+    """A poll takes 10 ms at 4800 baud, from about the start of its second."""
+    cuts = [(20 * n + 0.003 * n, "logger", "power off") for n in range(1, 5)]
+    boots = [(at_s + 2, "logger", "power on") for at_s, *_ in cuts]
+    result = run(tmp_path, station_text(PROBE), [*lines(seconds=range(120)), *cuts, *boots])
+    assert (result.observed["boots"], result.observed["direction_faults"]) == (5, 0)
+
+
 @pytest.mark.parametrize(
     ("mode", "address", "keys"),
     [

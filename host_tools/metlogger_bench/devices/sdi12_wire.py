@@ -30,6 +30,7 @@ class Wire:
         self.character_us = self._sending_us = _CHARACTER_US
         self.sensors: list[Any] = []
         self.sent_until_us = self.reply_until_us = self.direction_faults = 0
+        self.power_cut_us = -1
         self.to_board: Callable[[int, bytes], None] = lambda start_us, data: None
         self._driving = self._is_babble = False
         self._released_us = self._break_ended_us = self._command_ended_us = self._addressed = 0
@@ -86,7 +87,8 @@ class Wire:
     def _answer(self, heard: "tuple[Any, bytes, int]") -> None:
         sensor, command, start_us = heard
         if start_us < self._released_us < self._command_ended_us:
-            self.direction_faults += 1  # its last character was cut off
+            # Its last character was cut off, which is the logger's fault unless its power failed.
+            self.direction_faults += not start_us <= self.power_cut_us <= self._command_ended_us
             return
         is_late = self._driving or self._released_us > self._command_ended_us + _RELEASE_US
         self.direction_faults += is_late

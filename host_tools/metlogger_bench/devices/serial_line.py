@@ -21,6 +21,8 @@ class SerialLine:
         self._driven_since_us = 0
         self.sent_until_us = self.reply_until_us = 0
         self.direction_faults = 0
+        # A command that a power cut broke off is lost, but is no fault of the logger's.
+        self.power_cut_us = -1
         # Called with the time at which the first of these bytes starts.
         self.to_board: Callable[[int, bytes], None] = lambda start_us, data: None
         self._streaming = False
@@ -63,7 +65,7 @@ class SerialLine:
     def _answer(self, sent: tuple[int, int, bytes, int]) -> None:
         start_us, end_us, data, delay_us = sent
         if self._half_duplex and start_us < self._driven_since_us <= end_us:
-            self.direction_faults += 1
+            self.direction_faults += not start_us <= self.power_cut_us <= end_us
             return
         replies = [sensor.receive(data) for sensor in self.sensors if sensor.reply_delay_us == delay_us]
         self.direction_faults += self._driving and any(replies)
