@@ -21,19 +21,29 @@ def weather():
         "kpa": 98 + minutes / 1000 + 0.002 * noise[2],
         "rain_mm": faults.TIP_MM * (minutes % 2),
     }
-    return pd.DataFrame(columns, pd.date_range("2018-04-13", periods=360, freq="min")).round(3)
+    return pd.DataFrame(columns, pd.date_range("2018-04-07", periods=360, freq="min")).round(3)
 
 
-def test_a_record_is_scored_from_its_file(tmp_path, capsys):
+@pytest.fixture
+def records(tmp_path):
     rows = weather().to_csv(header=False)
     (tmp_path / "FCRmet.csv").write_text(f"TOA5\nTIMESTAMP,AirTC_Avg,RH,BP_kPa_Avg,Rain_mm_Tot\nunits\nkinds\n{rows}")
-    main([str(tmp_path), "--only", "Falling Creek", "--methods", "field", "--rounds", "1"])
+    return str(tmp_path)
+
+
+def test_a_record_is_scored_from_its_file(records, capsys):
+    main([records, "--only", "Falling Creek, 7 April", "--methods", "field", "--rounds", "1"])
     cells = dict(line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()[2:])
     # Seven quantities in nine half hours.
     assert cells["**Good withheld**, clean records"] == "0.00 % of 63"
     detectable, others = (cells[f"**Wrong passed**, {kind} faults"] for kind in ("detectable", "undetectable"))
     assert detectable.startswith("0 of ") and detectable != "0 of 0"
     assert not others.startswith("0 of ")
+
+
+def test_a_file_without_the_records_days_is_named(records):
+    with pytest.raises(SystemExit, match=r"FCRmet\.csv: no readings for Falling Creek, 9 April"):
+        main([records, "--only", "Falling Creek, 9 April", "--methods", "field"])
 
 
 def test_a_record_that_is_absent_is_named(tmp_path, capsys):

@@ -163,6 +163,8 @@ HELD_OUT = (
 def load(source, paths):
     """Each slot keeps its first reading, as on the logger."""
     table = pd.concat([source.read(paths[name]) for name in source.files]).dropna(axis=1, how="all")
+    if table.empty:
+        raise SystemExit(f"{', '.join(str(paths[name]) for name in source.files)}: no readings for {source.name}")
     if source.period_s > 60:
         # A slot's first minute of rain is not its total.
         table = table.drop(columns="rain_mm", errors="ignore")
