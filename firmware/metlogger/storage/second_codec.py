@@ -45,6 +45,11 @@ def unpack_second(payload: bytes, at: int, fields: "array[int]", count: int) -> 
                 at += 1
             token |= payload[at] << shift
             at += 1
-            fields[index] += ~(token >> 1) if token & 1 else token >> 1
+            change = ~(token >> 1) if token & 1 else token >> 1
+            try:
+                fields[index] += change
+            except OverflowError:
+                # The twin that wrote it subtracts in 32 bits, and a Modbus number can use them all.
+                fields[index] += change - (1 << 32) if change > 0 else change + (1 << 32)
         mask >>= 1
     return at
