@@ -15,6 +15,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from metlogger.buses import replies
 from metlogger.sensors.modbus import frames
+from metlogger_host.cli import main
 from metlogger_host.station import parse_station
 from metlogger_host.station.compiler import compile_station
 from tests import bench
@@ -76,7 +77,8 @@ def test_a_kipp_and_zonen_says_its_decimals_and_its_status(tmp_path):
     result = run(tmp_path, device("sun", 1, 60, 'model = "smp"'), events)
     assert result.column("sun", "shortRadMean") == ["997.00", "997.50", "990.00", "997.00", ""]
     assert result.column("sun", "shortRadFinalQF") == list("00011")
-    assert details(result, "sun") == [("sensor_fault", "its status is 8")]
+    faults = ["its status is 8", "shortRad: the sensor has no value"]
+    assert details(result, "sun") == [("sensor_fault", fault) for fault in faults]
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,13 @@ def test_a_late_reply_does_not_pass_for_other_registers(tmp_path):
             tmp_path / str(delay_ms), sensors, readings("d", "1 2"), emulators={"d": {"reply_delay_ms": delay_ms}}
         )
         assert result.column("d", "aMean") + result.column("d", "bMean") == ["", ""]
+
+
+def test_an_amount_after_a_time_out_is_flagged(tmp_path):
+    sensors = device("d", 1, 60, 'quantities.rain = { register = 0, statistic = "total" }')
+    events = [*readings("d", "2", 60, 120), (114, "d.mode", "slow"), (115.9, "d.mode", "normal")]
+    result = run(tmp_path, sensors, events)
+    assert (result.column("d", "rainBulk"), result.column("d", "rainFinalQF")) == (["2.00"] * 2, ["0", "1"])
 
 
 @contextlib.contextmanager
@@ -172,3 +181,12 @@ def test_the_firmware_reads_pymodbus_on_a_real_port():
         ["sensor_fault", 0, "coded: the sensor has no value"],
         ["sensor_fault", 1, "register 500: exception 2 illegal address"],
     ]
+
+
+def test_numbers_that_leap_across_all_32_bits_are_reprocessed(tmp_path):
+    sensors = device("d", 1, 1, 'quantities.flux = { register = 0, type = "float32" }')
+    result = run(tmp_path, sensors, [(at, "d", ("2.5", "-1.5", "1")[at % 3]) for at in range(60)])
+    again = tmp_path / "again"
+    assert main(["reprocess", str(result.out), "--config", str(result.out / "station.toml"), "--out", str(again)]) == 0
+    assert result.column("d", "fluxMean") == ["0.67"]
+    assert (again / "d_1min.csv").read_text() == (result.out / "d_1min.csv").read_text()

@@ -102,6 +102,36 @@ def test_a_long_concurrent_measurement_leaves_the_wire_to_others(tmp_path):
     assert result.column("quick", "soilTempNumPts") == ["30", "30"]
 
 
+def test_a_long_concurrent_measurement_does_not_keep_a_sensor_from_coming_back(tmp_path):
+    sensors = probe("long", 1, 60, 'command = "C"') + probe("quick", 2, 5) + probe("a", 3)
+    events = readings("long", 60) + readings("quick", 5) + [event for event in readings("a") if event[0] != 70]
+    result = run(tmp_path, sensors, events, emulators={"long": {"measuring_ms": 12000}})
+    assert result.column("a", "soilTempNumPts") == ["6", "5"]
+    assert result.sensor_status("long")["serial_number"] == "E4820049"
+
+
+def test_many_slow_sensors_fit_between_the_readings_of_a_quick_one(tmp_path):
+    names = "abcdefgh"
+    sensors = probe("quick", 2, 2) + "".join(probe(name, name, 60) for name in names)
+    events = readings("quick", 2, 60) + [event for name in names for event in readings(name, 60, 60)]
+    result = bench.run(tmp_path, bench.station_text(sensors), events)
+    assert [result.column(name, "soilTempNumPts")[0] for name in ("quick", *names)] == ["30", *"1" * len(names)]
+
+
+@pytest.mark.parametrize(("stall_at_s", "flag"), [(55.04, "1"), (55.09, "0")], ids=["in the command", "in the reply"])
+def test_a_stall_flags_a_total_only_if_it_cost_a_reply(tmp_path, stall_at_s, flag):
+    sensors = probe("a", 1, 60, 'crc = false\nquantities.rain = { value = 3, statistic = "total" }')
+    events = [*readings("a", 60), (60 + stall_at_s, "logger", "hang 1")]
+    result = bench.run(tmp_path, bench.station_text(sensors), events)
+    assert (result.column("a", "rainBulk"), result.column("a", "rainFinalQF")) == (["1.00"] * 2, ["0", flag])
+
+
+def test_a_sensor_that_gives_no_identity_is_said_to_have_no_crc(tmp_path):
+    result = run(tmp_path, probe("a", 1), readings("a", until_s=60), emulators={"a": {"identity": "?"}})
+    assert result.column("a", "soilTempNumPts") == ["6"]
+    assert details(result, "a") == [("no_crc", "it gives no identity, so it is read without")]
+
+
 def test_a_crc_is_asked_only_of_a_sensor_that_can_give_one(tmp_path):
     emulators = {"old": {"identity": "12EMULATEDSENSOR100"}, "liar": {"has_crc": False}}
     result = run(tmp_path, probe("old", 1) + probe("liar", 2), readings("old") + readings("liar"), emulators=emulators)

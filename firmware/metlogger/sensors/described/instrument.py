@@ -21,6 +21,8 @@ _LATE_MARGIN_S = const(5)
 
 class Instrument(Sensor):
     line: "Turns"
+    # Of the time that a reading takes, so much leaves the line to others.
+    away_s = 0
 
     @set_up_code
     def describe(self, driver: "LineSettings", product: "Settings") -> None:
@@ -33,7 +35,9 @@ class Instrument(Sensor):
         # Whether an amount may have gone with a reply that was not understood.
         self.lost_reply = False
         self._slot = self._looked_scan = self._looked_slot = -1
-        self._is_due = self._is_flawed = False
+        self._is_due = False
+        # What was wrong with its last reading, and is in the events.
+        self._flaws: list[str] = []
         self._trouble = "", ""
 
     def hear(self, reply: bytes) -> None:
@@ -41,6 +45,10 @@ class Instrument(Sensor):
 
     def slot_left_ms(self) -> int:
         return 1000 * (self.period_s - self.second.time_s % self.period_s) - self.second.phase_ms()
+
+    def is_away(self) -> bool:
+        """Whether it is measuring, and has left the line to others."""
+        return False
 
     def is_filled(self) -> bool:
         return self.last_reading_s is not None and self.last_reading_s // self.period_s == self._looked_slot
@@ -59,7 +67,7 @@ class Instrument(Sensor):
             self.second.events.add("bus_crowded", self.index, "its line had no time for it; raise period_s")
         # Long tries can use up a long slot before there are enough of them to be reported.
         elif 0 < self.failures_in_a_row < FAILURES_TO_REPORT <= self.period_s:
-            self.failures_in_a_row, self._is_flawed = FAILURES_TO_REPORT, False
+            self.failures_in_a_row, self._flaws = FAILURES_TO_REPORT, []
             self.second.events.add(self._trouble[0], self.index, self._trouble[1])
 
     def fail(self, event: str, detail: str, status: int = 0) -> None:
@@ -82,20 +90,26 @@ class Instrument(Sensor):
             second.fields[self.field + 1 + index] = number or 0
             if number is None:
                 status |= ABSENT << index
+        flaws = [flaw] if flaw else []
         if self._status_number is not None and numbers[self._status_number]:
-            flaw = "its status is %d" % (numbers[self._status_number] or 0)
+            flaws.insert(0, "its status is %d" % (numbers[self._status_number] or 0))
         self._is_due = self.lost_reply = False
         self.succeed(status)
         for name, conversion in self._conversions:
             if conversion.value(second.fields) == readings.MISSING:
-                flaw = flaw or name + ": " + conversion.flaw
-        if flaw:
+                flaws.append(name + ": " + conversion.flaw)
+        if flaws:
             self.faults += 1
             # For `status` alone: the product judges each quantity by itself.
             self.last_status |= readings.SENSOR_ERROR
-        if bool(flaw) != self._is_flawed:
-            second.events.add("sensor_fault" if flaw else "sensor_back", self.index, flaw)
-        self._is_flawed = bool(flaw)
+        elif self._flaws:
+            second.events.add("sensor_back", self.index)
+        # A quantity that never has a value must not hide a later fault.
+        for each in flaws:
+            if each not in self._flaws:
+                second.events.add("sensor_fault", self.index, each)
+                break
+        self._flaws = flaws
 
     def reject(self, result: "int | None", cause: str = "") -> None:
         """`result` is None for silence. With a `cause`, the reply was whole and of no use."""
@@ -111,7 +125,8 @@ class Instrument(Sensor):
             cause = "wrong checksum" if result == replies.BAD_CHECKSUM else "unreadable reply"
             self.fail("sensor_fault", cause, readings.UNREADABLE)
         # Its return is reported as the end of all its trouble, so a flaw that remains must be said again.
-        self._is_flawed = self._is_flawed and self.failures_in_a_row < FAILURES_TO_REPORT
+        if self.failures_in_a_row >= FAILURES_TO_REPORT:
+            self._flaws = []
 
     def give_up(self, cause: str) -> None:
         """The slot ran out. If no slot could be long enough for `took_ms`, that is said at once."""

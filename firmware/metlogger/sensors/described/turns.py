@@ -22,6 +22,8 @@ _ROOM_FOR_A_QUESTION_MS = const(400)
 _MARGIN_MS = const(60)
 _LONGEST_NOISE_MS = const(300)
 _PUT_OFF_AT_MOST_S = const(120)
+_LONGEST_TURN_MS = const(1800000)
+_PERIOD_BITS = const(12)
 
 
 class Turns:
@@ -55,17 +57,33 @@ class Turns:
         """Of the present turn."""
         return ticks_diff(self._deadline_ticks, ticks_ms())
 
-    def begin_turn(self, whose: "Any" = None) -> int:
-        """Returns how long it may last."""
-        needed_ms, left_ms = _MARGIN_MS, 1800000
+    def _spare_ms(self, whose: "Any") -> int:
+        """The least time that is to spare at any sound sensor's deadline, after all the readings due by then."""
+        time_s, phase_ms = self.second.time_s, self.second.phase_ms()
+        # By deadline and period, which most sensors share.
+        needs_ms: dict[int, int] = {}
         for sensor in self.sensors:
             if sensor is not whose and not sensor.failures_in_a_row:
                 sensor.wants_turn()
-                until_ms = sensor.slot_left_ms()
-                if sensor.is_filled() or until_ms < sensor.took_ms:
-                    until_ms += 1000 * sensor.period_s
-                needed_ms, left_ms = needed_ms + min(sensor.took_ms, 500 * sensor.period_s), min(left_ms, until_ms)
-        left_ms -= needed_ms
+                period_s, line_ms = sensor.period_s, max(0, sensor.took_ms - 1000 * sensor.away_s)
+                due_s = period_s - time_s % period_s - (0 if sensor.is_away() else sensor.away_s)
+                if sensor.is_filled() or 1000 * due_s - phase_ms < line_ms:
+                    due_s += period_s
+                key = due_s << _PERIOD_BITS | period_s
+                needs_ms[key] = needs_ms.get(key, 0) + min(line_ms, 500 * period_s)
+        spare_ms = _LONGEST_TURN_MS
+        for deadline in needs_ms:
+            left_ms = 1000 * (deadline >> _PERIOD_BITS) - phase_ms
+            for key in needs_ms:
+                earlier_s = (deadline >> _PERIOD_BITS) - (key >> _PERIOD_BITS)
+                if earlier_s >= 0:
+                    left_ms -= needs_ms[key] * (1 + earlier_s // (key & (1 << _PERIOD_BITS) - 1))
+            spare_ms = min(spare_ms, left_ms)
+        return spare_ms - _MARGIN_MS
+
+    def begin_turn(self, whose: "Any" = None) -> int:
+        """Returns how long it may last."""
+        left_ms = self._spare_ms(whose)
         if whose:
             # On a crowded line, cutting a sound sensor's usual time short would only waste what it had.
             left_ms = min(

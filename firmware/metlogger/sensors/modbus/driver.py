@@ -61,7 +61,8 @@ class Client(Turns):
             if self.result is not None:
                 sensor.hear(self.frame)
             if self.result != replies.GOOD:
-                sensor.lost_reply = sensor.lost_reply or bool(numbers) or self.result is not None
+                # Even after silence it may have obeyed, and begun its amounts again.
+                sensor.lost_reply = True
                 if sensor.is_ambiguous and self.result != replies.BAD_CHECKSUM:
                     sensor.unanswered_scan = self.second.scans
                 if self.result is None and sent == self._answered_late:
@@ -112,10 +113,13 @@ class Client(Turns):
             began, self.result = ticks_ms(), None
             timeout_ms = reply_ms + max(_LEAST_TIMEOUT_MS, min(timeout_ms, self.left_ms() - reply_ms))
             yield reply_ms
-            while self.result != replies.GOOD and ticks_diff(ticks_ms(), began) < timeout_ms:
+            # There is always one look, since a stall may have outlasted the time-out.
+            while True:
                 yield _LOOK_EVERY_MS
                 if link.receive():
                     self.result, self.frame = frames.find_reply(link.reply(), sent)
+                if self.result == replies.GOOD or ticks_diff(ticks_ms(), began) >= timeout_ms:
+                    break
             self._unanswered = sent if self.result is None else b""
         finally:
             link.arbiter.replies_due -= 1

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _GRACE_MS = const(60)
 _IDENTIFYING_MS = const(400)
 _CRC_TRIALS = const(2)
+_IDENTITY_TRIES = const(3)
 
 
 class Probe(Instrument):
@@ -37,6 +38,8 @@ class Probe(Instrument):
         # How often a CRC may yet be tried in vain; or -1 once one has passed.
         self._crc_trials = _CRC_TRIALS
         self._identity, self.wants_identity = b"", True
+        # How often in a row it was asked for its identity in vain.
+        self._identity_misses = 0
         # Of the measurement under way: how many values it will have and, after a C, when.
         self.announced = 0
         self.ready_ticks: Ticks | None = None
@@ -44,7 +47,16 @@ class Probe(Instrument):
     def command(self) -> str:
         return self.letter + "C" * self.crc + self._group
 
+    def is_away(self) -> bool:
+        return self.ready_ticks is not None
+
+    def miss_identity(self) -> None:
+        self._identity_misses += 1
+        if self._identity_misses == _IDENTITY_TRIES and self._chooses_crc and not self.crc:
+            self.second.events.add("no_crc", self.index, "it gives no identity, so it is read without")
+
     def identify(self, identity: bytes) -> None:
+        self._identity_misses = 0
         if identity != self._identity:
             self._identity, self._crc_trials = identity, _CRC_TRIALS
         self.serial_number = (identity[19:].strip() or identity[10:16].strip())[:16].decode()
@@ -57,6 +69,8 @@ class Probe(Instrument):
     def accept(self, values: list[int]) -> None:
         if self.crc:
             self._crc_trials = -1
+        # Its CRC depends on that answer.
+        self.wants_identity = self.wants_identity or 0 < self._identity_misses < _IDENTITY_TRIES
         if self._count and len(values) != self._count:
             self.reject(replies.GOOD, "it sends %d values, not %d" % (len(values), self._count))
         else:
@@ -66,7 +80,7 @@ class Probe(Instrument):
         super().reject(result, cause)
         # It may come back as another sensor. But one whose CRC has worked is never trusted without it while it talks.
         if self.failures_in_a_row >= FAILURES_TO_REPORT and (result is None or self._crc_trials > 0):
-            self.wants_identity = True
+            self.wants_identity, self._identity_misses = True, 0
             if self._chooses_crc and self.crc:
                 self.crc, self._crc_trials = False, self._crc_trials - (self._crc_trials > 0)
 
@@ -74,7 +88,7 @@ class Probe(Instrument):
 class Recorder(Wire):
     def _is_measuring(self, address: int) -> bool:
         """Any command to that address would abort it."""
-        return any(probe.address == address and probe.ready_ticks is not None for probe in self.sensors)
+        return any(probe.address == address and probe.is_away() for probe in self.sensors)
 
     def _has_time_for(self, address: int) -> bool:
         return not self._is_measuring(address) and self.begin_turn() > _IDENTIFYING_MS
@@ -134,7 +148,7 @@ class Recorder(Wire):
                 probe.took_ms = 1000 * wait_s
                 probe.give_up("it takes %d s; raise period_s" % wait_s)
                 return
-            probe.ready_ticks = ticks_add(ticks_ms(), 1000 * wait_s)
+            probe.ready_ticks, probe.away_s = ticks_add(ticks_ms(), 1000 * wait_s), wait_s
         elif wait_s:
             yield from self.await_request(probe.address, 1000 * wait_s + _GRACE_MS)
             if self.result is None:
@@ -169,6 +183,8 @@ class Recorder(Wire):
                 yield from self.ask(probe.address, "I", syntax.identity, False, 1)
                 if self.result == replies.GOOD:
                     probe.identify(self.content)
+                else:
+                    probe.miss_identity()
                 return
         yield wait_ms
 

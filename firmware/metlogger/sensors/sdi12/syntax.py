@@ -16,6 +16,10 @@ def with_parity(text: bytes) -> bytes:
     return bytes([byte | _parity(byte) << 7 for byte in text])
 
 
+def service_request(address: int) -> bytes:
+    return with_parity(bytes([address, 13, 10]))
+
+
 def crc_characters(text: bytes) -> bytes:
     crc = crc16(text, 0)
     return bytes([64 | crc >> 12, 64 | crc >> 6 & 63, 64 | crc & 63])

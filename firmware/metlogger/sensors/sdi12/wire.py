@@ -1,6 +1,6 @@
 """One command and its reply, with the standard's break, timing and retries (its section 7)."""
 
-from time import ticks_diff, ticks_ms
+from time import ticks_add, ticks_diff, ticks_ms
 
 from metlogger.buses import replies
 from metlogger.compat import const
@@ -36,8 +36,9 @@ class Wire(Turns):
     result: "int | None" = None
     heard = b""
     content: "Any" = None
-    # Whether a reply had to be asked for again.
+    # Whether the sensor may have obeyed a command whose reply was lost.
     repeated = False
+    _has_request = _held_too_long = False
     _awake_address = 0
     # When the line was last known to be in use. It is first set along with the address.
     _busy_ticks: "Any" = None
@@ -60,7 +61,12 @@ class Wire(Turns):
                 yield from self._listen()
                 heard = syntax.without_noise(self.link.reply())
                 if heard:
-                    self.result, self.heard, body = syntax.unwrap(heard, address, crc)
+                    # After a late look, the service request is there too.
+                    request = syntax.service_request(address)
+                    self._has_request = command[0] == "M" and heard.endswith(request[1:] + request)
+                    self.result, self.heard, body = syntax.unwrap(
+                        heard[: -len(request)] if self._has_request else heard, address, crc
+                    )
                     yield _RELEASE_MS
                     if self.result == replies.GOOD:
                         self.content = understand(body)
@@ -72,6 +78,8 @@ class Wire(Turns):
                     yield _LOOK_EVERY_MS
                     yield from self.await_quiet(_LOOK_EVERY_MS, _LONGEST_BABBLE_MS)
                     self.try_ms = ticks_diff(ticks_ms(), began)
+                elif self._held_too_long:
+                    self.repeated = True
         finally:
             arbiter.replies_due -= 1
 
@@ -93,12 +101,15 @@ class Wire(Turns):
                     uart.init(baudrate=_BAUD)
                 yield _MARKING_MS
             uart.write(command)
-            yield len(command) * link.character_us // 1000 - 1
+            began, sending_ms = ticks_ms(), len(command) * link.character_us // 1000
+            yield sending_ms - 1
             uart.flush()
         finally:
             direction(0)
             link.arbiter.transmitting -= 1
-        self._awake_address, self._busy_ticks = address, ticks_ms()
+        # After a stall, the line has been idle since the command, and a whole reply may have been talked over.
+        self._awake_address, self._busy_ticks = address, ticks_add(began, sending_ms)
+        self._held_too_long = ticks_diff(ticks_ms(), self._busy_ticks) > _RELEASE_MS
         link.receive()  # one wire, so this is our own command
         link.end = 0
 
@@ -114,13 +125,13 @@ class Wire(Turns):
 
     def await_request(self, address: int, wait_ms: int) -> "Iterator[int]":
         """Keep the line still, since a break would abort the measurement, until the sensor says that it is done."""
-        link, began, request = self.link, ticks_ms(), syntax.with_parity(bytes([address, 13, 10]))
+        link, began, request = self.link, ticks_ms(), syntax.service_request(address)
         # A long wait must not keep flash from being written or the board from sleeping. It then runs its full time.
         is_short = wait_ms < 2000
         link.arbiter.replies_due += is_short
         try:
             link.end, self.result = 0, replies.GOOD
-            while ticks_diff(ticks_ms(), began) < wait_ms:
+            while not self._has_request and ticks_diff(ticks_ms(), began) < wait_ms:
                 if self.left_ms() <= 0:
                     self.result, self._awake_address = None, 0
                     return
