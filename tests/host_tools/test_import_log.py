@@ -4,6 +4,7 @@ import gzip
 
 import pytest
 
+from metlogger_host.tables import read_exclusions, read_values
 from metlogger_host.times import parse_ms
 from metlogger_host.traces.text import read_lines, write_trace
 from tests import bench
@@ -72,6 +73,9 @@ LOGS = {
     "grabserial -T": (f"[20:00:00.412345 0.000001] {A}\n[20:00:01.412345 1.000000] {B}\n", ("--start", "2026-03-14")),
     "grabserial -F": (f"[2026-03-14 20:00:00.412345 0.000001] {A}\n[2026-03-14 20:00:01.412345 1.000000] {B}\n", ()),
     "ts": (f"2026-03-14T13:00:00.412-0700 {A}\n2026-03-14T20:00:01.412Z\t{B}\n", ("--timezone", "Asia/Tokyo")),
+    "afternoon": (f"2026-03-14 8:00:00.412 PM {A}\n3/14/2026 08:00:01.412 PM {B}\n", ()),
+    "a zone apart": (f"2026-03-14 13:00:00,412 {A}\n14.03.2026 13:00:01.412 -0700 {B}\n", ("--timezone", "-7")),
+    "times of day": (f"20:00:00.412\t{A}\n[08:00:01.412 PM] {B}\n", ("--start", "2026-03-14")),
     "NIDAS": (
         "|--- date time --------|  deltaT     len data...\n"
         f"2026 03 14 20:00:00.4120       0      27 {A}\\r\\n\n2026 03 14 20:00:01.4120       1      27 {B}\\r\\n\n",
@@ -124,6 +128,16 @@ def test_puttys_banners_start_its_sessions_and_only_readings_take_time(run):
     assert "rh: 3 of 6 lines understood" in result.out
     assert "0.log, line 5 was not understood" in result.err
     assert "taken to be period_s = 1 s apart" in run(text).err
+
+
+def test_joined_lines_take_two_turns_and_a_stop_is_pointed_out(run):
+    result = run(f"{A}\n{A}{A}\n{B}\n>s\n>r\n{C}\n", *START)
+    assert (result.times, "line 4: other text comes between" in result.err) == ([0, 3, 4], True)
+
+
+def test_a_sensors_own_time_of_day_is_no_stamp(run):
+    sensors = """[sensors.rh]\ntype = "hmp155"\nform = 'TIME " " 3.1 RH " " T #r #n'\n"""
+    assert run("00:05:00  50.0  20.0\n00:05:01  50.0  20.0\n", *START, sensors=sensors).times == [0, 1]
 
 
 def test_a_number_that_the_log_cuts_off_is_no_reading(run):
@@ -240,6 +254,41 @@ def test_a_mean_or_total_is_of_the_interval_before_its_stamp_and_a_missing_total
     assert rain.payloads == ["power on", "closed", "open", "power off", "power on", "power on"]
 
 
+def test_a_gauge_is_not_dry_where_nobody_recorded_it(run, tmp_path):
+    sensors = SENSORS[: SENSORS.index("[sensors.baro]")] + SENSORS[SENSORS.index("[sensors.rain]") :]
+    run(stamped("2026-03-14 20:00:00", "2026-03-14 20:04:00"), sensors=sensors)
+    for row in ("20:02:00,0.254", "20:04:00,0"):
+        texts = [table("Rain_mm_Tot", "mm", "Tot", row), (tmp_path / "out.trace").read_text()]
+        run(texts, "--period", 60, sensor="rain", sensors=sensors)
+    replayed(tmp_path)
+    assert read_values(tmp_path / "out", 1)["rain", "secPrecip"].fillna(-1).tolist() == [-1, 0.254, -1, 0, -1]
+    run(table("Rain_mm_Tot", "mm", "Tot", "20:01:00,0"), "--period", 60, sensor="rain", sensors=sensors)
+    replayed(tmp_path)
+    assert not read_exclusions(tmp_path / "out")
+
+
+def rain_table(minutes, processing="Tot"):
+    return table("Rain", "mm", processing, *(f"20:{minute:02}:00,{0.254 * minute}" for minute in minutes))
+
+
+def test_a_total_is_not_given_another_interval_or_counted_again(run):
+    for minutes, line in (((1, 2, 3, 4, 5, 10, 15, 20), 10), ((5, 10, 15, 20, 21), 9)):
+        assert f"line {line}: the rows are" in run(rain_table(minutes), sensor="rain").err
+    assert run(rain_table((1, 2, 3, 4, 5, 10, 15, 20)), "--period", 60, sensor="rain").code == 0
+    assert "running total" in run(rain_table(range(1, 7), "Smp"), "--column", "Rain", sensor="rain").err
+
+
+def test_a_row_that_is_cut_off_inside_a_number_is_left_out(run):
+    rows = ("20:00:00,50,19.4,12", "20:00:01,50,1", "20:00:02,50,19.5")
+    assert run(table("RH,AirTC,Batt", "%,C,V", "Smp,Smp,Smp", *rows)).times == [0, 2]
+    assert run(table("RH,AirTC", "%,C", "Smp,Smp", "20:00:00,50,19.4", "20:00:01,50,1").rstrip()).times == [0]
+
+
+def test_a_column_of_something_else_is_not_taken_for_the_air(run):
+    text = table("T_soil,Temp_logger,T_DP", "C,C,C", "Smp,Smp,Smp", "20:00:00,1,2,3")
+    assert "--column tempSingle=NAME; there are T_soil" in run(text, sensor="air").err
+
+
 NEWER = """
 [sensors.probe]
 type = "sdi12"
@@ -297,6 +346,8 @@ def test_a_column_can_be_named_with_its_unit(run):
         (A + "\n", (), "line 1: the lines have no stamps; give --start"),
         ([A + "\n", B + "\n"], START, "1.log, line 1: the lines have no stamps"),
         (stamped("20:00:00"), (), "have no date"),
+        (f"Mar 14 20:00:00 {A}\n", START, "'Mar 14 20:00:00' looks like a stamp"),
+        (f"[+0.999] {A}\n", START, "looks like a stamp"),
         (stamped("03/04/2026 20:00:00"), (), "day first or month first"),
         (stamped("2026-03-08 02:30:00"), ("--timezone", "America/Denver"), "skips this time"),
         (stamped("2026-11-01 01:30:00"), ("--timezone", "America/Denver"), "has this time twice"),

@@ -18,6 +18,7 @@ from metlogger_host.recordings.ordering import Sorter, Timed
 from metlogger_host.recordings.slots import one_a_slot
 from metlogger_host.station.rules import folded
 from metlogger_host.traces import text as trace_text
+from metlogger_host.traces.coverage import Recorded, as_comment, read_coverage
 from metlogger_host.traces.events import LONGEST_SILENCE_DAYS
 
 Event = tuple[int, str, str]
@@ -58,13 +59,23 @@ def _read_trace(path: Path, job: Job) -> Readings:
             yield Reading(Stamp(line.unix_ms, is_utc=True), line.number, line.payload)
 
 
-def _add_file(path: Path, job: Job, sorter: Sorter) -> None:
-    lines = _lines(path)
+def _coverage_of_trace(path: Path) -> list[Recorded]:
+    if (spans := read_coverage(path)) is not None:
+        return spans
+    first_ms = last_ms = None
+    for line in trace_text.read_lines(path):
+        first_ms, last_ms = first_ms or line.unix_ms, line.unix_ms
+    return [Recorded.around(first_ms, last_ms)] if first_ms and last_ms else []
+
+
+def _add_file(path: Path, job: Job, sorter: Sorter) -> list[Recorded]:
+    """Returns when it had gauges recorded."""
+    lines, rows_before = _lines(path), len(sorter)
     head = list(itertools.islice(lines, _TITLE_LINES))
     table_at = next((at for at, line in enumerate(head) if toa5.FIRST_LINE.match(line.text)), None)
     if head and _BINARY_TABLE.match(head[0].text):
         raise InputError.at(path, 1, "this is a binary table; convert it to TOA5 with CardConvert or camp2ascii")
-    if any(_TRACE.match(line.text) for line in head):
+    if is_trace := any(_TRACE.match(line.text) for line in head):
         readings, name = _read_trace(path, job), folded(job.sensor.name)
         sorter.add_others(line[1:] for line in trace_text.read_lines(path) if folded(line.input) != name)
     elif table_at is not None:
@@ -72,6 +83,10 @@ def _add_file(path: Path, job: Job, sorter: Sorter) -> None:
     else:
         readings = terminal.read_log(path, itertools.chain(head, lines), job)
     sorter.add(path, in_utc(path, readings, job))
+    if is_trace:
+        return _coverage_of_trace(path)
+    span_ms = sorter.span_ms(rows_before) if job.sensor.dialect().counts else None
+    return [Recorded.around(*span_ms, job.sensor.name)] if span_ms else []
 
 
 def _sampled(readings: Iterator[Timed], job: Job, others_end_ms: int) -> Iterator[Event]:
@@ -120,8 +135,7 @@ def import_files(paths: Sequence[Path], job: Job, out: Path) -> tuple[int, int]:
     """Returns the Unix milliseconds of the trace's first and last events."""
     span: list[int] = []
     with closing(Sorter(job)) as sorter:
-        for path in paths:
-            _add_file(path, job, sorter)
+        coverage = [recorded for path in paths for recorded in _add_file(path, job, sorter)]
         if not job.understanding.understood:
             advice = job.understanding.advice() or "there is no line for it in these files"
             raise InputError(f"{job.understanding}, so no trace was written. {advice}")
@@ -142,5 +156,5 @@ def import_files(paths: Sequence[Path], job: Job, out: Path) -> tuple[int, int]:
             if not span:
                 raise InputError(f"every value of {job.sensor.name} is missing, so no trace was written")
 
-        trace_text.write_trace(out, events(), "Made by metlogger import-log.")
+        trace_text.write_trace(out, events(), f"Made by metlogger import-log. {as_comment(coverage)}")
     return span[0], span[1]

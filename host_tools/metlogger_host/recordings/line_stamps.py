@@ -12,15 +12,21 @@ _DELTA = r"(?: +-?\d+\.\d{6})?"
 _BRACKETS = re.compile(r"\[ *([^\[\]]{3,60})\] ?")
 _ELAPSED_SECONDS = re.compile(r"(\d{1,9}\.\d{6})" + _DELTA)
 _ELAPSED_DAYS = re.compile(r"(?P<d>\d{1,3}) " + _CLOCK)
-_TIME_OF_DAY = re.compile(_CLOCK + _DELTA)
+_HALF = r"(?: ?(?P<half>[AaPp])[Mm])?"
+_TIME_OF_DAY = re.compile(_CLOCK + _HALF + _DELTA)
 _YEAR_LAST = re.compile(r"\w{3} (\w{3}) +(\d\d?) (\d\d:[\d:.]+) (\d{4})")
 _DATED = re.compile(r"(.*\d[-/. ]\w.*\d:\d\d.*?)" + _DELTA)
 # minicom's stamp for each second stands on a line of its own, and has no closing bracket.
 _EACH_SECOND = re.compile(r"\[(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)\s*")
+_AFTER_BARE = r"(?:[\t,;]|: | -> | )"
+# A comma may also end the stamp, and a signed number may be the reading, so these count only before a label.
 _BARE = re.compile(
-    r"(\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d(?=\s))?)(?:[\t,;]|: | -> | )"
+    r"((?:\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})[T ]\d\d?:\d\d:\d\d(?:\.\d+|,\d{3}(?=\s+[A-Z]\w*=|\t\S))?"
+    r"(?: ?[AaPp][Mm])?(?:Z| UTC| GMT|[+-]\d\d:?\d\d(?=\s)| [+-]\d\d:\d\d| [+-]\d{4}(?=\s+[A-Z]\w*=))?)" + _AFTER_BARE
 )
-_BARE_TIME = re.compile(_CLOCK + " -> ")
+_ARROW_TIME = re.compile(_CLOCK + _HALF + " -> ")
+_BARE_TIME = re.compile(_CLOCK.replace("[.,]", r"\.") + _HALF + _AFTER_BARE)
+_UNREAD = re.compile(r"\[[^\]]*\d[^\]]*\] ?|[^=]{0,30}\d:\d\d:\d\d\S*\s|1\d{9}(?:\d{3}|\.\d+)?[\s,;]")
 _NIDAS = re.compile(r"(\d{4}) (\d\d) (\d\d) (\d\d:\d\d:\d\d\.\d+) ")
 _NIDAS_ID = r"(?: *(?P<id>\d+, *(?:0x[0-9a-f]+|\d+)) )?"
 _NIDAS_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{2}|[efnrt\\])")
@@ -56,8 +62,15 @@ def banner_time(text: str) -> Stamp | None:
     return parse_stamp("{}-{}-{} {}".format(*found.groups())) if found else None
 
 
+def after_unread_stamp(text: str) -> str | None:
+    """The rest of a line that starts with something like a stamp."""
+    return text[found.end() :] if (found := _UNREAD.match(text)) else None
+
+
 def _clock(found: re.Match[str]) -> Stamp:
-    seconds = 3600 * int(found["h"]) + 60 * int(found["m"]) + int(found["s"])
+    hour, half = int(found["h"]), found.groupdict().get("half")
+    hour = hour % 12 + 12 * (half in "Pp") if half else hour
+    seconds = 3600 * hour + 60 * int(found["m"]) + int(found["s"])
     return Stamp(1000 * seconds + int((found["f"] or "").ljust(3, "0")[:3]), coarse=not found["f"])
 
 
@@ -76,7 +89,9 @@ def _bracketed(text: str) -> tuple[Stamp, Since] | None:
 
 
 class StampReader:
-    def __init__(self) -> None:
+    def __init__(self, bare_times: bool = False) -> None:
+        """Without `bare_times`, a time of day alone is left to the reading: a sensor may print its own."""
+        self._time_of_day = _BARE_TIME if bare_times else _ARROW_TIME
         self._nidas_columns = self._columns_of("deltaT len")
 
     @staticmethod
@@ -110,7 +125,7 @@ class StampReader:
             return self._nidas(found, text)
         if found := _BARE.match(text):
             return Stamped(parse_stamp(found[1]), Since.EPOCH, as_bytes(text[found.end() :]))
-        if found := _BARE_TIME.match(text):
+        if found := self._time_of_day.match(text):
             return Stamped(_clock(found), Since.MIDNIGHT, as_bytes(text[found.end() :]))
         found = _EACH_SECOND.fullmatch(text)
         return Stamped(parse_stamp(found[1]), Since.EPOCH, b"", lasts=True) if found else None

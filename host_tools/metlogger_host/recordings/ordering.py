@@ -95,6 +95,15 @@ class Sorter:
         if repeats:
             self._job.remark(f"{repeats:,} readings were there twice, and were taken once")
 
+    def span_ms(self, after_row: int) -> tuple[int, int] | None:
+        """The first and last millisecond of the readings that were added after there were this many."""
+        query = "SELECT min(ms), max(ms + max(length, 1) - 1) FROM readings WHERE rowid > ?"
+        first_ms, last_ms = self._database.execute(query, (after_row,)).fetchone()
+        return None if first_ms is None else (first_ms, last_ms)
+
+    def __len__(self) -> int:
+        return int(self._database.execute("SELECT max(rowid) FROM readings").fetchone()[0] or 0)
+
     def others_end_ms(self) -> int:
         return int(self._database.execute("SELECT max(ms) FROM others").fetchone()[0] or 0)
 

@@ -9,7 +9,7 @@ from metlogger_host.errors import InputError
 from metlogger_host.kit.dialect import Dialect, Misfit
 from metlogger_host.recordings.clocks import DAY_MS
 from metlogger_host.recordings.job import Job, Line, Reading, Readings, Stamp
-from metlogger_host.recordings.line_stamps import Since, Stamped, StampReader, as_bytes, banner_time
+from metlogger_host.recordings.line_stamps import Since, Stamped, StampReader, after_unread_stamp, as_bytes, banner_time
 
 _LINES_TO_LOOK_AT = 200
 _COLOUR_OR_CURSOR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -27,10 +27,23 @@ def _is_part(part: bytes, whole: bytes, of_its_start: bool) -> bool:
     return part != whole and (whole.startswith(part) if of_its_start else whole.endswith(part))
 
 
+def _turns(garbled: bytes, good: bytes) -> int:
+    """How many readings a line was. A lost line end joins two."""
+    shape = _shape(garbled)
+    if len(good) // 2 < len(garbled) < 1.5 * len(good):
+        return int(b"0" in shape)
+    return round(len(garbled) / len(good)) if b"0" in shape and _shape(good)[:3] in shape else 0
+
+
+def _stamp_reader(job: Job) -> StampReader:
+    prints_time = "TIME" in str(getattr(job.sensor.keys, "form", "")).upper()
+    return StampReader(bare_times=not (job.period_s or prints_time))
+
+
 class _Log:
     def __init__(self, path: Path, job: Job, has_stamps: bool) -> None:
         self._path, self._job, self._has_stamps = path, job, has_stamps
-        self._stamps = StampReader()
+        self._stamps = _stamp_reader(job)
         self._dialects: dict[str, Dialect] = {}
         self._ids_understood: set[str] = set()
         self._start: Stamp | None = None
@@ -40,6 +53,9 @@ class _Log:
         self._spare: Stamped | None = None
         self._count = 0
         self._last_good = b""
+        # The first line since the last reading that was none, in a log without stamps.
+        self._break_line: int | None = None
+        self._told_of_break = False
         # A session's first reading waits for the second, which shows whether it is whole.
         self._first: tuple[Reading, bytes] | None = None
 
@@ -101,6 +117,22 @@ class _Log:
             raise InputError.at(self._path, line.number, f"both {ids} could be this sensor; choose one with --id")
         return payload, misfit
 
+    def _check_unstamped(self, line: Line) -> None:
+        """A parser of labelled lines passes over what is before the first label."""
+        rest = None if self._job.period_s else after_unread_stamp(line.text)
+        if rest and not (dialect := self._job.sensor.dialect()).misfit(dialect.payload(as_bytes(rest))):
+            cause = (
+                f"{line.text.removesuffix(rest).strip()[:40]!r} looks like a stamp, of a form that is not read. Write "
+                "the stamps as 2026-03-14 20:00:00, or give --start and --period to do without them"
+            )
+            raise InputError.at(self._path, line.number, cause)
+        if self._break_line and not self._told_of_break:
+            self._told_of_break = True
+            self._job.remark(
+                f"{self._path}, line {self._break_line}: other text comes between the readings. If the sensor was "
+                "stopped there, all later times are too early; cut the file, and give each part its --start"
+            )
+
     def _stamp_of(self, line: Line) -> tuple[Stamped | None, bytes]:
         try:
             stamped = self._stamps.read(line.text)
@@ -124,7 +156,7 @@ class _Log:
         if start := banner_time(line.text):
             yield from self.release_first()
             self._start, self._count, self._last_good = self._given_start() or start, 0, b""
-            self._time_of_day = None
+            self._time_of_day = self._break_line = None
             return
         if self._stamps.take_header(line.text):
             return
@@ -138,9 +170,13 @@ class _Log:
         if misfit:
             self._job.understanding.add_misfit(self._path, line.number, line.text, misfit)
             # A garbled reading took its turn, but a command or its answer did not.
-            resembles = 2 * len(data) > len(self._last_good) > len(data) // 2 and b"0" in _shape(data)
-            self._count += resembles and not stamped
+            if self._last_good and not stamped:
+                turns = _turns(data, self._last_good)
+                self._count += turns
+                self._break_line = self._break_line or (None if turns else line.number)
             return
+        if not stamped:
+            self._check_unstamped(line)
         self._spare = stamped if stamped and stamped.lasts else None
         stamp, offset_ms = self._time_of(line.number, stamped)
         reading = Reading(stamp, line.number, payload, offset_ms=offset_ms)
@@ -153,9 +189,9 @@ class _Log:
         self._last_good = data
 
 
-def _is_stamped(text: str) -> bool:
+def _is_stamped(text: str, job: Job) -> bool:
     try:
-        return StampReader().read(text) is not None
+        return _stamp_reader(job).read(text) is not None
     except ValueError:
         return True
 
@@ -163,7 +199,7 @@ def _is_stamped(text: str) -> bool:
 def read_log(path: Path, lines: Iterator[Line], job: Job) -> Readings:
     plain = (line._replace(text=_COLOUR_OR_CURSOR.sub("", line.text)) for line in lines if line.text.strip())
     head = list(itertools.islice(plain, _LINES_TO_LOOK_AT))
-    log = _Log(path, job, any(_is_stamped(line.text) for line in head))
+    log = _Log(path, job, any(_is_stamped(line.text, job) for line in head))
     for line in itertools.chain(head, plain):
         yield from log.read(line)
     yield from log.release_first()

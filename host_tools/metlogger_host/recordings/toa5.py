@@ -21,6 +21,15 @@ _ROWS_TO_LOOK_AT = 200
 _MISSING = (-7999, 7999, -6999, -9999, -2147483648)
 _LARGEST = 1e9
 _AT_THE_STAMP, _OVER_THE_INTERVAL = ("smp", ""), ("avg", "tot", "wvc", "med")
+# Words that make a likely name that of something else, as in T_soil, RH_enclosure or BP_sealevel.
+_SOMETHING_ELSE = re.compile(
+    r"soil|ground|water|snow|surf|leaf|panel|logger|encl|box|intern|batt|dew|wet|bulb|sea|slp|qnh|qff|corr|cum"
+    r"|(?<![a-z])(?:dp|wb|sd|std)(?![a-z])"
+)
+# Rows in a row at another interval, which are then no chance gaps.
+_ROWS_OF_A_NEW_INTERVAL = 3
+# A running total falls only when it is reset. An interval's falls after most showers.
+_WET_ROWS_A_RESET = 5
 
 
 class Column(NamedTuple):
@@ -49,13 +58,20 @@ def _named_column(path: Path, columns: list[Column], field: TableField, choice: 
     return Source(column, convert)
 
 
+def _fitting(columns: list[Column], field: TableField, counts: bool) -> list[Source]:
+    usual = ("tot",) if counts else (*_AT_THE_STAMP, *(word for word in _OVER_THE_INTERVAL if word != "tot"))
+    return [Source(c, convert) for c in columns if c.processing in usual and (convert := converter(c.unit, field.unit))]
+
+
+def _is_named_for(name: str, field: TableField) -> bool:
+    is_other = any(word not in field.name.lower() for word in _SOMETHING_ELSE.findall(name.lower()))
+    return not is_other and bool(re.match(field.columns, name, re.IGNORECASE))
+
+
 def _likely_column(path: Path, columns: list[Column], field: TableField, counts: bool) -> Source | None:
     """Only if its name, its unit and its processing all fit, and no other's do."""
-    usual = ("tot",) if counts else (*_AT_THE_STAMP, *(word for word in _OVER_THE_INTERVAL if word != "tot"))
-    fitting = [
-        Source(c, convert) for c in columns if c.processing in usual and (convert := converter(c.unit, field.unit))
-    ]
-    likely = [source for source in fitting if re.match(field.columns, source.column.name, re.IGNORECASE)]
+    fitting = _fitting(columns, field, counts)
+    likely = [source for source in fitting if _is_named_for(source.column.name, field)]
     likely = [source for source in likely if source.column.name.lower() == field.name.lower()] or likely
     if len(likely) == 1 or not (likely or field.required):
         return likely[0] if likely else None
@@ -81,7 +97,8 @@ def _choose_columns(path: Path, columns: list[Column], dialect: Dialect, job: Jo
         elif not (all_optional and chosen) and (source := _likely_column(path, columns, field, dialect.counts)):
             sources[field.name] = source
     if not sources:
-        _likely_column(path, columns, dialect.fields[0]._replace(required=True), dialect.counts)
+        nearest = max(dialect.fields, key=lambda field: bool(_fitting(columns, field, dialect.counts)))
+        _likely_column(path, columns, nearest._replace(required=True), dialect.counts)
     for name, (column, _) in sources.items():
         job.remark(f"{name} is from the column {column.name} ({column.unit or 'no unit'})")
     return sources
@@ -115,7 +132,12 @@ class _Table:
         self._back_ms = self._length_ms if spans or self._dialect.counts else 0
         if self._back_ms:
             job.remark(f"a row's stamp ends its {self._length_ms / 1000:g} s, so its values are put at their start")
-        self._rows = 0
+        self._rows = self._wet_rows = self._falls = 0
+        self._last_cells: list[str] = []
+        self._last_total = 0.0
+        self._last_ms: int | None = None
+        # The last step between stamps, how many in a row were as long, and the line of the first.
+        self._step = 0, 0, 0
 
     def _cells(self, line: Line) -> list[str]:
         try:
@@ -149,6 +171,41 @@ class _Table:
                 raise InputError.at(self._path, line.number, str(error)) from None
             raise
 
+    def _check_whole(self, line: Line, cells: list[str]) -> None:
+        """Raises ValueError. The start of a number passes for a number."""
+        needed = max(source.column.at for source in self._sources.values()) + 1
+        if len(cells) < (needed if line.whole else self._width) or any(cells[self._width :]):
+            raise ValueError(f"it has {len(cells)} cells, and the header {self._width}")
+        may_be_cut = len(cells) == needed and (needed < self._width or not line.whole)
+        if may_be_cut and self._last_cells and len(cells[-1]) < len(self._last_cells[needed - 1]):
+            raise ValueError("the row seems to be cut off inside its last number")
+        self._last_cells = cells
+
+    def _check_interval(self, line: Line, stamp_ms: int) -> None:
+        """A mean or total that is given the wrong length lands at the wrong time."""
+        last_ms, self._last_ms = self._last_ms, stamp_ms
+        if last_ms is None or not (step_ms := abs(stamp_ms - last_ms)):
+            return
+        _, count, first = self._step if self._step[0] == step_ms else (0, 0, line.number)
+        self._step = step_ms, count + 1, first
+        is_longer = step_ms > 1.1 * self._length_ms and count + 1 >= _ROWS_OF_A_NEW_INTERVAL
+        if step_ms < 0.9 * self._length_ms or (is_longer and not self._job.period_s):
+            cause = (
+                f"the rows are {step_ms / 1000:g} s apart here, but each is taken to cover {self._length_ms / 1000:g} "
+                "s. If the table's interval changed, cut the file there and give each part the header. If rows are "
+                "only missing, give the interval as --period"
+            )
+            raise InputError.at(self._path, first, cause)
+
+    def _check_not_running(self) -> None:
+        for column, _ in self._sources.values():
+            if column.processing != "tot" and self._wet_rows >= _WET_ROWS_A_RESET * (self._falls + 1):
+                cause = (
+                    f"{column.name} hardly ever falls, so it seems to be a running total, which would be counted "
+                    "again in each row. Give a column of each interval's amount; if this is one, write Tot in this line"
+                )
+                raise InputError.at(self._path, 4, cause)
+
     def read(self, line: Line) -> Readings:
         if line.text in self._header:
             return
@@ -157,9 +214,7 @@ class _Table:
         self._rows += 1
         cells = self._cells(line)
         try:
-            needed = max(source.column.at for source in self._sources.values()) + 1
-            if len(cells) < (needed if line.whole else self._width) or any(cells[self._width :]):
-                raise ValueError(f"it has {len(cells)} cells, and the header {self._width}")
+            self._check_whole(line, cells)
             stamp, offset_ms = self._stamp_of(line, cells)
             values = {name: _value(cells[source.column.at], source) for name, source in self._sources.items()}
             is_empty = all(value is None for value in values.values())
@@ -170,6 +225,11 @@ class _Table:
             self._job.understanding.add_misfit(self._path, line.number, line.text, Misfit(str(error)))
             return
         self._job.understanding.add_understood()
+        if self._back_ms:
+            self._check_interval(line, stamp.ms + offset_ms)
+        if self._dialect.counts and (total := next(iter(values.values()))) is not None:
+            self._wet_rows, self._falls = self._wet_rows + (total > 0), self._falls + (total < self._last_total)
+            self._last_total = total
         offset_ms -= self._back_ms
         if is_empty:
             self._job.remark("rows whose values are all missing, such as NAN, are left as gaps")
@@ -181,6 +241,7 @@ class _Table:
             )
 
     def finish(self) -> None:
+        self._check_not_running()
         for text in self._dialect.remarks():
             self._job.remark(text)
 

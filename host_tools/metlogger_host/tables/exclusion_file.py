@@ -15,8 +15,8 @@ from metlogger_host.textfiles import replacing, spreadsheet_text
 from metlogger_host.times import format_unix
 
 FORMAT = 1
-# Where one came from: a person, the logger's events, or the folder that `reprocess` read.
-TYPED, VISIT, COPIED, COPIED_VISIT = "typed", "visit", "copied", "copied visit"
+# Where one came from: a person, the logger's events, the folder that `reprocess` read, or a trace that `replay` played.
+TYPED, VISIT, COPIED, COPIED_VISIT, TRACE = "typed", "visit", "copied", "copied visit", "trace"
 _NEEDED = (START, END, "sensor", "reason")
 _COLUMNS = (*_NEEDED, "undone", "origin", "format")
 _NOT_UNDONE = ("", "no", "false", "0")
