@@ -61,6 +61,15 @@ def test_every_window_that_it_touches_is_withheld_with_its_reason_until_it_is_un
     assert not exclude(data).code and rain_mm(data) == 69.6
 
 
+def test_the_full_toa5_form_flags_what_is_excluded(data, tmp_path):
+    exclude(data)
+    assert not metlogger("export", data, "--format", "toa5", "--out", tmp_path / "out").code
+    (rain,), (air,) = ((tmp_path / "out").glob(f"*_{name}_1min.dat") for name in ("rain", "air"))
+    _, names, _, _, *rows = csv.reader(rain.read_text().splitlines())
+    assert names[-1] == "excludedQF" and "excludedQF" not in air.read_text()
+    assert [row[0][11:16] for row in rows if row[-1] != "0"] == ["20:11", "20:12"]
+
+
 def test_the_report_and_the_export_give_the_reason(data, tmp_path):
     exclude(data)
     assert not metlogger("report", data).code

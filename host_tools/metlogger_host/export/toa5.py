@@ -3,6 +3,7 @@
 from functools import partial
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from metlogger_host.export.job import Job, Parts
@@ -10,10 +11,12 @@ from metlogger_host.export.toa5_basic import write_basic
 from metlogger_host.export.toa5_file import Field, write_file
 from metlogger_host.kit.units import squared
 from metlogger_host.quantities import CLOCK_FLAG, ID_COLUMNS, Column, Quantity, columns_in, quantities_in
+from metlogger_host.tables import epoch_s, read_exclusions
 
 _NAMED_BY_PROCESSING = {"Mean": "Avg", "Minimum": "Min", "Maximum": "Max", "Bulk": "Tot"}
 _OTHER_PROCESSING = {"NumPts": "Tot", "NumTips": "Tot", "QM": "Avg"}
 _WHOLE_ROLES = ("NumPts", "NumTips", "QF")
+_EXCLUDED_FLAG = "excludedQF"
 
 
 def write(job: Job) -> None:
@@ -37,12 +40,22 @@ def _write_table(job: Job, sensor_name: str, window_min: int, parts: Parts) -> N
             joined[kept] = quantity
             del fields[other]
     fields |= {column: Field(column, "", "Smp", True) for column in (CLOCK_FLAG, *ID_COLUMNS) if column in first}
+    # None of the logger's flags shows that a gauge was tipped by hand.
+    if exclusions := [one for one in read_exclusions(job.folder) if one.covers(sensor_name)]:
+        fields[_EXCLUDED_FLAG] = Field(_EXCLUDED_FLAG, "", "Smp", True)
+        job.note(f"excluded periods keep their values here, and have {_EXCLUDED_FLAG} = 1 in the last column")
 
-    def with_joined(part: pd.DataFrame) -> pd.DataFrame:
-        return part.assign(**{name: quantity.values(part) for name, quantity in joined.items()}) if joined else part
+    def completed(part: pd.DataFrame) -> pd.DataFrame:
+        added = {name: quantity.values(part) for name, quantity in joined.items()}
+        if exclusions:
+            start_s, excluded = epoch_s(part.index), np.zeros(len(part), bool)
+            for one in exclusions:
+                excluded |= (start_s < one.until_s) & (start_s + 60 * window_min > one.from_s)
+            added[_EXCLUDED_FLAG] = pd.Series(excluded, part.index, float)
+        return part.assign(**added) if added else part
 
     path = job.table_file(sensor_name, window_min, "dat")
-    write_file(job, path, f"{sensor_name}_{window_min}min", fields, map(with_joined, chain([first], parts)))
+    write_file(job, path, f"{sensor_name}_{window_min}min", fields, map(completed, chain([first], parts)))
 
 
 def _field(quantity: Quantity, column: Column) -> Field:
