@@ -42,6 +42,11 @@ def series(triplet, value):
         "Date,Station Id,Network Code,TAVG (C)\n2020-01-01,9,sntl,!\n2020-01-01,8,SNTLT,?\n2020-01-01,7,,?\n",
         "Date,site,kind,TAVG (C)\n2020-01-01,9,SNOTEL,!\n2020-01-01,8,my own mast,?\n",
         "#\tSNOTEL 9: Elk, CO\n#\tSCAN 2197: Cper, CO\nDate,Elk (9) TAVG (C),Cper (2197) TAVG (C)\n2020-01-01,!,?\n",
+        "Date,SNOTEL 9 TAVG (C),SCAN 2197 TAVG (C)\n2020-01-01,!,?\n",
+        "Date,site,TAVG (C)\n2020-01-01,Coop Creek,!\n2020-01-01,Estes Park RAWS,?\n2020-01-01,Nunn (scan),?\n",
+        "Date,site,TAVG (C)\n2020-01-01,USS0005J39S,!\n2020-01-01,USC00052759,?\n",
+        "Date,site,TAVG (C)\n2020-01-01,9,!\n2020-01-01,TUM,?\n",
+        "Date,site,owner,TAVG (C)\n2020-01-01,9,NRCS,!\n2020-01-01,8,NOAA,?\n",
         f"[{series('7:CA:SCAN', '?')}, {series('9:CA:SNTL', '!')}]",
     ],
 )
@@ -103,12 +108,18 @@ def test_an_unknown_heading_is_refused_until_it_is_named(debias, rows):
         (f"{TITLE}Date,TAVG (C),TAVG (C)\n2020-01-01,0,1\n", "is there twice"),
         (f"{TITLE}Date,TAVG (C)\n2020-01-01,0\n# Copeland Lake (412)\n2020-01-02,1\n", "named below the header"),
         ("Date,site,TAVG (C)\n2020-01-01,322,0\n2020-01-02,,0\n", "line 3: this row names no station"),
+        ("Date,site,TAVG (C)\n2020-01-01,SNOTEL 322,0\n2020-01-02,Bear Lake,0\n", "Bear Lake may be of 322 too"),
+        ("Date,site,TAVG (C)\n2020-01-01,322,0\nUtah SCAN Site X\n2020-01-01,2197,0\n", "line 3: another network"),
         ("Date,site,plot,TAVG (C)\n2020-01-01,322,a,0\n2020-01-01,322,b,0\n", "--station-column"),
     ],
 )
 def test_stations_that_cannot_be_told_apart_are_refused(debias, text, cause):
     result = debias(text, "--station", 322)
     assert (result.code, result.text, cause in result.err) == (2, None, True)
+
+
+def test_a_number_like_scans_is_pointed_out(debias):
+    assert "CHECK THE NETWORK: 2197" in debias("Date,site,TAVG (C)\n2020-01-01,9,0\n2020-01-01,2197,0\n").err
 
 
 def test_a_row_that_is_there_twice_is_no_second_station(debias):

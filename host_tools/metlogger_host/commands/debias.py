@@ -96,6 +96,8 @@ def _note_doubts(outcome: Outcome, request: Request) -> None:
     for site in dict.fromkeys(site for site, _, _ in outcome.tallies):
         if site.state and site.in_alaska != (request.region == "alaska"):
             note(f"CHECK THE REGION: {site} is in {site.state}, but was corrected as --region {request.region}")
+        if not site.state and re.fullmatch(r"[23]\d{3}", site.number):
+            note(f"CHECK THE NETWORK: {site} was corrected as SNOTEL's, but most numbers from 2000 up are SCAN's")
     if stuck := sum(tally.stuck for tally in outcome.tallies.values()):
         note(f"{stuck} corrected values were {STUCK_F} F, which failed sensors give; check them")
     if not any(tally.corrected_by_nrcs for tally in outcome.tallies.values()):

@@ -152,8 +152,18 @@ class _Correction:
                 choices = " or ".join(f"{site} in {site.state}" if site.state else str(site) for site in matches)
                 cause = f"--station {wanted} may be {choices}; give its number or triplet"
                 raise self._source.error(None, cause)
+            self._check_comparable(wanted, matches)
         if not self._tallies:
             raise self._source.error(None, f"no air temperature lies in the period; they run{self._available}")
+
+    def _check_comparable(self, wanted: Site, matches: list[Site]) -> None:
+        """Rows with only a name may be of the station that others know only by its number."""
+        for site in (site for site, is_chosen in self._is_chosen.items() if not is_chosen):
+            if (site.number or site.name) and not any(site.differs_from(one) for one in matches):
+                cause = (
+                    f"the rows of {site} may be of {wanted} too; label all rows by number, or give both to --station"
+                )
+                raise self._source.error(None, cause)
 
     def _check_marks(self) -> None:
         if self._marked:

@@ -57,7 +57,7 @@ class Site(NamedTuple):
         if numbered := re.fullmatch(r"(.*)\((\d+)\)", label):
             return cls(numbered[2], numbered[1].strip())
         # A table that has been through pandas may have made its numbers floats.
-        number = re.fullmatch(r"0*(\d+)(?:[.,]0)?", label)
+        number = re.fullmatch(r"(?:(?:snotel|sntl)[ _#:-]*)?0*(\d+)(?:[.,]0)?", label, re.IGNORECASE)
         return cls(number=number[1]) if number else cls(name=label)
 
     @property
@@ -71,6 +71,14 @@ class Site(NamedTuple):
             return wanted.number.casefold() == self.number.casefold()
         key = _name_key(wanted.name)
         return bool(key) and key in (_name_key(self.name), _name_key(self.number))
+
+    def differs_from(self, other: "Site") -> bool:
+        """Only if their labels show it."""
+        if self.state and other.state and self.state != other.state:
+            return True
+        if self.number and other.number:
+            return self.number.casefold() != other.number.casefold()
+        return bool(self.name and other.name) and _name_key(self.name) != _name_key(other.name)
 
     def __str__(self) -> str:
         if self.name and self.number:

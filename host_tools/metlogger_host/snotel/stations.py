@@ -7,13 +7,14 @@ from functools import cache
 from metlogger_host.snotel.cells import Row
 from metlogger_host.snotel.columns import words_of
 from metlogger_host.snotel.header import Header, sites_named_in
-from metlogger_host.snotel.networks import SNOTEL, is_known_network, network_named, network_of_label
+from metlogger_host.snotel.networks import SNOTEL, is_known_network, network_in_name, network_named, network_of_label
 from metlogger_host.snotel.numbers import is_missing
 from metlogger_host.snotel.record import TRIPLET, Hints, Site, Source
 
 _NETWORK_HEADING = re.compile(r"(?:(?:station|site) ?)?network ?(?:code|cd|name|id|type)?|data ?source")
 _TIME_HEADING = re.compile(r"hours?|hr|hh ?(?:mm)?|minutes?|time.*")
 _NAME_AND_NUMBER = re.compile(r"[^()]*[A-Za-z][^()]* \(\d{3,4}\)")
+_CDEC_ID = re.compile(r"[A-Z][A-Z0-9]{2}")
 _MOST_LABELS = 5000
 _UNSTATED = "no stated network"
 _ADVICE = "name the column that tells them apart with --station-column, or split the file"
@@ -55,6 +56,14 @@ class Stations:
         stated = {network_named(text) for at in self._network_indexes for text in self._labels[at]}
         stated |= {network_of_label(text) for at in self._triplet_indexes for text in self._labels[at]}
         self._is_mixed = bool((stated | set(header.networks.values())) - {"", SNOTEL})
+        # SNOTEL's ids are numbers, so a code among them is another network's.
+        self._codes = {
+            text
+            for at in self._site_indexes
+            if any(map(str.isdigit, self._labels[at]))
+            for text in self._labels[at]
+            if _CDEC_ID.fullmatch(text)
+        }
 
     def _index_of(self, name: str) -> int:
         names = self._header.columns.names
@@ -73,8 +82,11 @@ class Stations:
         state = "".join(cells[at] for at in self._header.columns.state_indexes[:1])
         return self.listed_as(_site_from(tuple(cells[at] for at in self._site_indexes), state))
 
-    def other_network(self, site: Site, cells: list[str]) -> str:
-        """Empty for SNOTEL. A station of no stated network is taken for SNOTEL's only where no other is named."""
+    def other_network(self, site: Site, cells: list[str], heading: str = "") -> str:
+        """Empty for SNOTEL. A station of no stated network is taken for SNOTEL's only where no other is named.
+
+        `heading` is that of the value's column, if it names the station.
+        """
         if by_triplet := next(filter(None, (network_of_label(cells[at]) for at in self._triplet_indexes)), ""):
             return "" if by_triplet == SNOTEL else by_triplet
         said = [network_named(cells[at]) for at in self._network_indexes if not is_missing(cells[at])]
@@ -84,7 +96,10 @@ class Stations:
             said.append(networks.get(site.number) or networks.get("", ""))
         if other := next((network for network in said if network not in ("", SNOTEL)), ""):
             return other
-        is_doubtful = self._is_mixed or (self._triplet_indexes and not site.number)
+        labels = [heading] if heading else [cells[at] for at in self._site_indexes]
+        if SNOTEL not in said and (other := next(filter(None, map(network_in_name, labels)), "")):
+            return other
+        is_doubtful = self._is_mixed or ((self._triplet_indexes or site.name in self._codes) and not site.number)
         return _UNSTATED if is_doubtful and SNOTEL not in said and not is_of_the_agency else ""
 
     def require_told_apart(self, rows: Iterable[tuple[Row, list[str]]]) -> None:

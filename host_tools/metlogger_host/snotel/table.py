@@ -11,6 +11,7 @@ from metlogger_host.snotel.cells import DELIMITERS, Row, cell_text, rows_from
 from metlogger_host.snotel.columns import TemperatureColumn, unit_of
 from metlogger_host.snotel.dates import read_stamps
 from metlogger_host.snotel.header import find_header
+from metlogger_host.snotel.networks import SNOTEL, network_of_title
 from metlogger_host.snotel.numbers import decimal_mark_of, is_missing, parse_number
 from metlogger_host.snotel.record import Hints, Reading, Site, Source
 from metlogger_host.snotel.stations import Stations
@@ -56,7 +57,8 @@ class Table:
                 text = cells[column.index]
                 if is_missing(text):
                     continue
-                raw, other_network = row.raw_cells[column.index], self._stations.other_network(site or row_site, cells)
+                raw = row.raw_cells[column.index]
+                other_network = self._stations.other_network(site or row_site, cells, column.name if site else "")
                 yield Reading(
                     site or row_site,
                     column.series,
@@ -85,6 +87,8 @@ class Table:
             if len(cells) == 1 and _ROW_OF_NUMBERS.match(cells[0]):
                 cause = f"the row is not separated by {self._header.delimiter!r}, as the header is"
                 raise self._source.error(row.start, cause)
+            if not any(cells[1:]) and network_of_title(cells[0]) not in ("", SNOTEL):
+                raise self._source.error(row.start, "another network's table begins here; correct each on its own")
             cells += [""] * (len(names) - len(cells))
             if all(is_missing(cells[column.index]) for column in self._columns.temperatures):
                 continue
