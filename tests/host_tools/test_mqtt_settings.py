@@ -9,6 +9,7 @@ import pytest
 
 from metlogger_host.cli import main
 from metlogger_host.errors import InputError
+from metlogger_host.fleet.limits import check_name
 from metlogger_host.station import load_station, parse_station
 from metlogger_host.station.compiler import compile_station, original_text
 from metlogger_host.station.energy import budget
@@ -78,6 +79,7 @@ def test_intervals_save_energy():
         (f'{BROKER}\nca_file = "absent.crt"', "no such file"),
         (f'{BROKER}\nca_file = "station.toml"\npassword = "{SECRET}"', "not a certificate"),
         (f'{BROKER}\nusername = "a/#"', "part of the topics"),
+        (f'{BROKER}\nusername = "Aux"', "the collector refuses it"),
         (f'{BROKER}\npassword = ["{SECRET}"]', "in quotes"),
         (f"{BROKER}\npassword = {SECRET}", "in quotes"),
         (f'{BROKER}\npassword = "{SECRET * 30}"', "at most 256"),
@@ -119,6 +121,26 @@ def test_a_table_that_is_commented_out_loses_its_password_too():
     assert (
         SECRET not in parse_station(station_text(f'[sensors.a]\ntype = "prt"\n# [mqtt]\n# password = "{SECRET}"')).text
     )
+
+
+@pytest.mark.parametrize(
+    "comment", [f'old_password = "{SECRET}"', f"Wi-Fi password: {SECRET}", f'broker = "mqtt://me:{SECRET}@old:1883"']
+)
+def test_a_password_that_is_only_noted_in_a_comment_goes_too(comment):
+    stored = parse_station(text_of(f"{BROKER}\n# {comment}\n# Berthoud Pass: see http://hut:80/a@b")).text
+    assert (SECRET in stored, "# Berthoud Pass: see http://hut:80/a@b" in stored) == (False, True)
+    assert parse_station(stored).text == stored
+
+
+def test_a_stations_name_gives_an_account_that_the_server_takes(tmp_path, capsys):
+    for name in ("Aux", "COM1"):
+        check_name(radio_of(parse_station(text_of(BROKER).replace("Test", name)))["username"])
+    assert "keeps the account collector" in check(tmp_path, capsys, text_of(BROKER).replace("Test", "Collector"))[1]
+
+
+def test_a_dashboard_does_not_call_the_last_three_seconds_a_gust():
+    radio = radio_of(parse_station(station_text(f'[sensors.mast]\ntype = "windsonic"\n[mqtt]\n{BROKER}')))
+    assert {entity[0]: entity[5] for entity in radio["entities"]}["mast_windGust"] == "mast Wind speed (last 3 s)"
 
 
 def test_an_authority_in_any_form_and_never_its_key(tmp_path):

@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from metlogger_host.accounts import WINDOWS_DEVICE
+
 LONGEST_STATE = 256
 # Of all its loggers together. At 16 KiB each, they would about fill its share of the disk.
 MOST_SEGMENTS = 1_000_000
@@ -12,7 +14,6 @@ WORKER_MEMORY_BYTES = 4 << 30
 JOB_S, JOB_S_PER_MIB = 600, 2
 
 _NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")
-_WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
 
 
 class RefusedError(Exception):
@@ -26,7 +27,7 @@ class Limits:
 
 
 def check_name(name: str) -> None:
-    if not _NAME.fullmatch(name) or _WINDOWS_DEVICE.fullmatch(name):
+    if not _NAME.fullmatch(name) or WINDOWS_DEVICE.fullmatch(name):
         raise RefusedError("a station's name is 1 to 64 of A-Z a-z 0-9 _ -, and no device name of Windows")
 
 

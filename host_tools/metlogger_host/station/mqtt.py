@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from metlogger_host.accounts import WINDOWS_DEVICE
 from metlogger_host.bundled import short_id
 from metlogger_host.kit.keys import Problems, Table, Whole
 
@@ -95,7 +96,8 @@ class Mqtt(Table):
             return self.username
         name = unicodedata.normalize("NFKD", station_name).lower()
         plain = plain_name(name, "-")
-        if plain and len(plain) <= _LONGEST_USERNAME and all(letter.isascii() for letter in name if letter.isalnum()):
+        fits = 0 < len(plain) <= _LONGEST_USERNAME and not WINDOWS_DEVICE.fullmatch(plain)
+        if fits and all(letter.isascii() for letter in name if letter.isalnum()):
             return plain
         return f"{plain[: _LONGEST_USERNAME - 9] or 'station'}-{short_id(name.encode()):08x}"
 

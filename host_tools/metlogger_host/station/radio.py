@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from metlogger.layout.radio import Entity, RadioSettings
+from metlogger_host.accounts import SERVERS_OWN, WINDOWS_DEVICE
 from metlogger_host.certificates import read_certificates
+from metlogger_host.kit.described.keys import DescribedSensor
 from metlogger_host.kit.keys import Problems
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
@@ -63,6 +65,9 @@ def _entities(compiled: Compiled) -> list[Entity]:
             if quantity and quantity.standard_name == "relative_humidity":
                 device_class = "humidity"
             title = f"{sensor.name} {quantity.label if quantity else name.replace('_', ' ')}"
+            if quantity and quantity.prefix == "windGust" and not isinstance(sensor.keys, DescribedSensor):
+                # Only a table's maximum of these is a gust.
+                title = f"{sensor.name} Wind speed (last 3 s)"
             # Home Assistant would average a direction or an amount like any other number.
             state_class = "measurement" if quantity and unit != "°" and not quantity.is_total else ""
             found.append(Entity(key, sensor.index, place, decimals, stale_s, title, unit, device_class, state_class))
@@ -106,6 +111,8 @@ def radio_problems(compiled: Compiled) -> Problems:
     radio_files(compiled)
     if not (profile.radio or profile.port == "esp32"):
         yield ("mqtt",), f'a {profile.title} has no radio; use board = "pico2w", "esp32s3" or "picow"'
+    if WINDOWS_DEVICE.fullmatch(mqtt.username or ""):
+        yield ("mqtt", "username"), "the collector refuses it, since Windows allows no folder of that name"
     for key in ("password", "wifi_password"):
         if getattr(mqtt, key) == REMOVED:
             yield ("mqtt", key), "this is a stored copy, which has no passwords; type it in again"
@@ -116,6 +123,8 @@ def radio_cautions(compiled: Compiled) -> Iterator[str]:
     if not mqtt:
         return
     yield "telemetry has not run on hardware; before you deploy, do the trial in docs/telemetry.md"
+    if (account := mqtt.account(compiled.station.site.name)) in SERVERS_OWN:
+        yield f"the example server keeps the account {account} for itself; give [mqtt] another username"
     if not mqtt.wifi_ssid:
         yield "[mqtt] has no wifi_ssid, so a real board has no network to join"
     if not mqtt.ca_file:
