@@ -117,6 +117,16 @@ def test_power_cuts_and_a_card_that_is_out(tmp_path):
     }
 
 
+@pytest.mark.parametrize("limit", ["message_size_limit", "max_packet_size"])
+def test_a_broker_that_drops_the_data_is_named_and_is_not_sent_it_without_end(tmp_path, limit):
+    with mosquitto(tmp_path, f"{limit} 600") as broker, mirroring(broker) as mirror:
+        result = send(tmp_path, broker, 3, radio={"last_patience_s": 0})
+    assert_no_reading_lost(result, 3)
+    assert causes(result)[-1] == "the data does not reach the collector"
+    assert result.observed["unsent"]
+    assert len(mirror.states) < 60
+
+
 def test_the_radio_is_off_between_intervals_and_the_journal_can_stay(tmp_path):
     with mosquitto(tmp_path) as broker, mirroring(broker) as mirror:
         result = send(

@@ -37,6 +37,8 @@ _LOOK_EVERY_MS = const(20)
 _IDLE_LOOK_MS = const(500)
 _ANSWER_MS = const(15000)
 _UNANSWERED_TO_GIVE_UP = const(3)
+# More than the four times that a collector asks for what cannot be read.
+_SAME_WANTS_TO_SLOW_DOWN = const(8)
 _FIRST_RETRY_MS = const(5000)
 _LONGEST_RETRY_MS = const(300000)
 _FAILURES_TO_RESTART_RADIO = const(3)
@@ -46,6 +48,7 @@ _STOP_PATIENCE_MS = const(120000)
 _SWITCH_OFF_MS = const(3000)
 _DISCOVERY_EVERY_MS = const(86400000)
 _NO_COLLECTOR = "no collector answers"
+_DROPPED = "the data does not reach the collector"
 
 
 class Uplink:
@@ -62,6 +65,8 @@ class Uplink:
         self._round = self._failures = 0
         # The collector's answer in this round, once it has come.
         self._spans: list[telemetry.Span] | None = None
+        # The place from which it last asked, and how many times in a row that was sent.
+        self._sent_from, self._times_sent = (0, 0), 0
         self._discovery_due: Ticks | None = None
         # Once the logger has stopped: when to give up, and whether the collector has everything.
         self._give_up: Ticks | None = None
@@ -207,9 +212,11 @@ class Uplink:
             if announced != self._round:
                 continue
             unanswered = unanswered + 1 if self._spans is None else 0
+            in_vain = not unanswered and self._is_sent_in_vain()
             if not unanswered or unanswered >= _UNANSWERED_TO_GIVE_UP:
-                self._status.telemetry = _NO_COLLECTOR if unanswered else telemetry.OK
-                self._report(_NO_COLLECTOR if unanswered else "")
+                cause = _NO_COLLECTOR if unanswered else _DROPPED if in_vain else ""
+                self._status.telemetry = cause or telemetry.OK
+                self._report(cause)
             if self._outbox.is_final:
                 if self._spans == []:
                     break
@@ -221,10 +228,21 @@ class Uplink:
                 self._pacer.relax()
                 yield from self._listen(latest_due, announced)
             if self._spans:
-                yield from self._answer(self._spans)
+                yield from self._answer(self._spans, in_vain)
+            if in_vain:
+                if not (settings["always_on"] or self._outbox.is_final):
+                    break
+                yield from self._rest(after(_ANSWER_MS) if self._outbox.is_final else latest_due)
         acknowledged = self._outbox.is_final
         yield from client.log_out()
         self._delivered = acknowledged
+
+    def _is_sent_in_vain(self) -> bool:
+        """A broker acknowledges what it drops for its size or its ACLs. Only the collector's asking again shows it."""
+        place = (self._spans[0].number, self._spans[0].offset) if self._spans else (0, 0)
+        if place != self._sent_from or not self._spans:
+            self._sent_from, self._times_sent = place, 0
+        return self._times_sent >= _SAME_WANTS_TO_SLOW_DOWN
 
     def _listen(self, deadline: "Ticks", announced: int) -> "Steps":
         """Until the collector answers, or a stop begins another round."""
@@ -247,13 +265,14 @@ class Uplink:
     def _next_round(self) -> None:
         self._round, self._spans = self._round + 1, None
 
-    def _answer(self, spans: list[telemetry.Span]) -> "Steps":
+    def _answer(self, spans: list[telemetry.Span], in_vain: bool) -> "Steps":
         topic, left = telemetry.topic(self._settings["username"], telemetry.DATA), telemetry.MOST_DATA_A_ROUND
         self._next_round()
+        self._times_sent += 1
         for payload in self._outbox.messages(spans):
             if payload:
                 yield from self._client.publish(topic, payload, False)
-                if self._give_up is not None:
+                if self._give_up is not None and not in_vain:
                     self._give_up = after(_STOP_PATIENCE_MS)
                 left -= 1
                 if not left:

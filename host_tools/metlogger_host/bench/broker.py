@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from metlogger.layout.telemetry import UNSENT_NOTE
+from metlogger.layout.telemetry import LONGEST_DATA, UNSENT_NOTE
 from metlogger_host.bench.interpreter import Interpreter
 from metlogger_host.bench.run import BenchSettings
 from metlogger_host.errors import InputError
@@ -18,6 +18,7 @@ from metlogger_host.station.loading import station_error
 REAL_WAITS = {"patience_ms": 2000, "last_patience_s": 36}
 _ADVICE = {
     "no collector answers": "Run `metlogger collect` on that broker, and see that its ACLs let both sides publish",
+    "the data does not": f"The broker must pass messages of {LONGEST_DATA:,} bytes, and its ACLs allow the topic data",
     "no connection": "Is a broker listening there?",
     "the broker refuses": "Check username and password in [mqtt]",
 }
