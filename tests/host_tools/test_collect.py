@@ -1,6 +1,7 @@
 """`collect` and `fleet`: a real collector process and a real Mosquitto, with stations that play stored segments."""
 
 import random
+import shutil
 import signal
 from contextlib import closing
 from types import SimpleNamespace
@@ -13,11 +14,14 @@ from metlogger_host.bench.broker import with_broker
 from metlogger_host.bench.feed import WARM_UP_S
 from metlogger_host.bench.run import BenchSettings
 from metlogger_host.fleet import PRIVATE
+from metlogger_host.fleet.collector import Settings, _Collector
 from metlogger_host.fleet.desk import Desk
 from metlogger_host.fleet.foreman import Foreman
 from metlogger_host.fleet.ledger import Ledger
 from metlogger_host.fleet.ledger import Station as Account
 from metlogger_host.fleet.limits import Limits
+from metlogger_host.fleet.link import Broker
+from metlogger_host.fleet.overview import StationView
 from metlogger_host.fleet.workers import Worker
 from metlogger_host.locking import folder_lock
 from metlogger_host.station import parse_station
@@ -153,6 +157,52 @@ def test_a_folder_that_was_moved_away_is_collected_again(card, running):
     (running.out / "moved").rename(running.out.parent / "moved")
     assert running.radio.offer(station)
     assert tables(running.out / "moved") == card.tables
+
+
+def test_a_folder_that_is_restored_from_a_backup_gets_the_rest_again(card, running, tmp_path):
+    station, folder = Station("restored", card.early), running.out / "restored"
+    assert running.radio.offer(station)
+    with folder_lock(folder):
+        shutil.copytree(folder, tmp_path / "backup")
+    station.stored = card.stored
+    assert running.radio.offer(station)
+    folder.rename(tmp_path / "spoilt")
+    (tmp_path / "backup").rename(folder)
+    assert tables(folder) != card.tables
+    assert running.radio.offer(station)
+    assert tables(folder) == card.tables
+
+
+def alerts(running, name):
+    view = running.view(name)
+    return " ".join(StationView(**view).alerts(view["heard_s"], None)) if view else ""
+
+
+def test_a_station_whose_data_never_comes_needs_attention_until_it_does(card, tmp_path, monkeypatch):
+    monkeypatch.setattr("metlogger_host.fleet.desk._FRUITLESS_S", 0)
+    (tmp_path / PRIVATE).mkdir()
+    with closing(Ledger(tmp_path)) as ledger:
+        collector = _Collector(Settings(Broker("127.0.0.1", 1), tmp_path), ledger, Foreman(ledger, Limits(), 0, 0))
+        desk, station, wants = collector._desk, Station("muted", card.stored, is_logging=1), []
+
+        def is_alerted_after(rounds):
+            for _ in range(rounds):
+                desk.receive("metlogger/muted/state", station.state(), False)
+                desk.answer(lambda _, want: wants.append(telemetry.read_want(want)[1]))
+            collector.write_overview(True)
+            return "Its data does not arrive" in metlogger("fleet", tmp_path).out
+
+        assert (is_alerted_after(4), is_alerted_after(5)) == (False, True)
+        desk.receive("metlogger/muted/data", next(station.answer(wants[-1])), False)
+        assert not is_alerted_after(1)
+
+
+def test_two_loggers_that_take_turns_on_one_account_need_attention(running):
+    for logger_id, is_shared in (1, False), (2, False), (1, True):
+        nothing = SimpleNamespace(logger_id=logger_id, segments=[0], extents=[telemetry.Extent(0, 0)] * 5)
+        assert running.radio.offer(Station("shared", nothing))
+        wait_for(lambda name=f"{logger_id:08}": running.view("shared").get("logger") == name)
+        assert ("Two loggers use this account, 00000001 and 00000002" in alerts(running, "shared")) == is_shared
 
 
 def test_a_new_board_under_the_same_account_goes_on_in_its_tables(card, running, tmp_path):

@@ -83,6 +83,7 @@ class _Collector:
 
     def _view(self, station: Station) -> StationView:
         state, holes = read_offer(bytes.fromhex(station.state)).state, self._holes.of(station)
+        logger = station.loggers.get(str(state.logger_id))
         counts: Counter[str] = Counter()
         for hole in holes:
             counts[hole.state] += hole.last + 1 - hole.first
@@ -102,6 +103,9 @@ class _Collector:
             refusal=station.refusal,
             refused_s=int(station.refused_s),
             findings=station.findings,
+            times_asked=logger.times_asked if logger else 0,
+            shared_s=int(station.shared_s),
+            shared_with=logger_name(station.shared_with) if station.shared_s else "",
         )
 
     def write_overview(self, is_running: bool) -> None:

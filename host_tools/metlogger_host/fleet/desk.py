@@ -1,7 +1,6 @@
 """Takes the stations' messages, and answers each state once what came before it is on the disk."""
 
 import logging
-import os
 import shutil
 import time
 from collections.abc import Callable
@@ -13,10 +12,10 @@ from metlogger.storage import frames
 from metlogger.timebase import UNIX_EPOCH_S
 from metlogger_host.fleet import limits
 from metlogger_host.fleet.foreman import Foreman
-from metlogger_host.fleet.ledger import Ledger, Station
+from metlogger_host.fleet.ledger import RAW, Ledger, Station, has_gone_back
 from metlogger_host.fleet.limits import Limits, RefusedError
 from metlogger_host.fleet.messages import Offer, read_delivery, read_offer
-from metlogger_host.fleet.mirror import RAW, Mirror
+from metlogger_host.fleet.mirror import Mirror
 
 # Mosquitto queues 1,000 messages for a client by default, and drops the rest. No more are asked for at once.
 _MOST_MESSAGES_ASKED = 800
@@ -100,7 +99,9 @@ class Desk:
             return
         if not station.state:
             _log.info(f"{name}: a new station")
-        self._start_again_without_folder(station)
+        elif not is_retained:
+            self._note_sharing(station, offer)
+        self._start_again_if_gone_back(station)
         Mirror(self._ledger, station, offer, time.time())
         self._names.add(name.casefold())
         self._offers[name], station.state = offer, payload.hex()
@@ -111,12 +112,21 @@ class Desk:
         wait_s = _FRUITLESS_S * (self._fruitless.get(name, 0) >= _FRUITLESS_ROUNDS)
         self._unanswered.setdefault(name, _Round(offer, now_s, now_s + wait_s)).offer = offer
 
-    def _start_again_without_folder(self, station: Station) -> None:
-        """Someone has moved it away, so all that the logger has is wanted again."""
-        if station.has_folder and not os.path.isdir(station.folder(self._ledger.root) / RAW):
-            _log.warning(f"{station.name}: its folder has no {RAW}/ any more; collecting from the start")
+    def _note_sharing(self, station: Station, offer: Offer) -> None:
+        """A board that was replaced does not come back. One that does is running beside the other."""
+        last_id, now_s = self._offers[station.name].state.logger_id, time.time()
+        if offer.state.logger_id != last_id and str(offer.state.logger_id) in station.loggers:
+            if now_s - station.shared_s > _TELL_REFUSAL_EVERY_S:
+                _log.warning(f"{station.name}: two loggers use this account")
+            station.shared_s, station.shared_with = now_s, last_id
+
+    def _start_again_if_gone_back(self, station: Station) -> None:
+        """All that the logger has and the folder lacks is wanted again."""
+        if station.has_folder and has_gone_back(station.folder(self._ledger.root), station.last_files):
+            _log.warning(f"{station.name}: its {RAW}/ lacks what was collected; asking again from the start")
             self._ledger.sql.execute("delete from segments where station = ?", (station.name,))
             station.loggers, station.has_folder, station.raw_bytes, station.table_bytes = {}, False, 0, 0
+            station.last_files = {}
             station.ready_id = station.examined_id = station.done_id
             self._foreman.forgive(station)
 
@@ -182,6 +192,7 @@ class Desk:
             spans = mirror.spans()
             if spans is None or not (spans or self._may_acknowledge(station, mirror, waiting)):
                 continue
+            mirror.note_asked(spans)
             if spans:
                 self._asked[name] = _messages(spans, waiting.offer), now_s + _ASKED_S
                 self._fruitless[name] = self._fruitless.get(name, 0) + 1

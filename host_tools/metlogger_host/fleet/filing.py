@@ -9,11 +9,15 @@ from metlogger_host.data.segments import Archive, add_copy, header_of, segment_p
 from metlogger_host.data.updating import FolderUpdate
 from metlogger_host.errors import InputError
 from metlogger_host.fleet.jobs import Job, Outcome
-from metlogger_host.fleet.ledger import database_path
+from metlogger_host.fleet.ledger import database_path, has_gone_back
 from metlogger_host.folder import RAW
 
+_LAST_FILES = 5
 
-def _store(job: Job) -> None:
+
+def _store(job: Job) -> dict[str, int]:
+    """Returns the sizes of the last files that it added to."""
+    paths = []
     with closing(sqlite3.connect(database_path(job.root), timeout=60)) as sql:
         ids: dict[bytes, list[int]] = {}
         listing = "select id, header from inbox where station = ? and id <= ? order by id"
@@ -28,6 +32,8 @@ def _store(job: Job) -> None:
             if header := header_of(header_frame, job.name):
                 path = segment_path(job.folder / RAW, header.logger_id, header.number, header.stream)
                 add_copy(path, header.logger_id + header.number, bytes(data), durable=True)
+                paths.append(path)
+    return {path.relative_to(job.folder).as_posix(): path.stat().st_size for path in paths[-_LAST_FILES:]}
 
 
 def _publish(update: FolderUpdate, logger_id: int | None) -> None:
@@ -56,10 +62,10 @@ def _check_columns(archives: list[Archive]) -> None:
 
 
 def file_inbox(job: Job, outcome: Outcome) -> None:
-    if job.had_folder and not (job.folder / RAW).is_dir():
-        raise InputError(f"its folder has no {RAW}/ any more; all is asked for again when it is next heard")
+    if job.had_folder and has_gone_back(job.folder, job.last_files):
+        raise InputError(f"its {RAW}/ lacks what was collected; that is asked for again when it is next heard")
     with FolderUpdate(job.folder, wait=False) as update:
-        _store(job)
+        outcome.last_files = _store(job)
         outcome.is_stored = True
         _publish(update, job.logger_id)
         outcome.table_bytes = sum(path.stat().st_size for path in job.folder.glob("*.csv"))

@@ -95,6 +95,7 @@ class Foreman:
             examines=examines,
             logger_id=station.ready_logger,
             had_folder=station.has_folder,
+            last_files=station.last_files,
             longest_s=limits.JOB_S + limits.JOB_S_PER_MIB * (station.raw_bytes >> 20),
             largest_file_bytes=self._allowed.station_bytes,
         )
@@ -117,7 +118,7 @@ class Foreman:
         """Returns how long to leave a folder that fails."""
         if outcome.is_stored:
             self._ledger.remove_from_inbox(station, job.up_to_id)
-            station.has_folder = True
+            station.has_folder, station.last_files = True, outcome.last_files or station.last_files
         for line in outcome.notes:
             _log.info(f"{station.name}: {printable(line)}")
         if outcome.problem and outcome.problem != station.problem:

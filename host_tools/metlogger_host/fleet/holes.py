@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from metlogger_host.data.segments import logger_name
 from metlogger_host.errors import InputError
-from metlogger_host.fleet.ledger import Ledger, Station
-from metlogger_host.fleet.mirror import DAMAGED, RAW, held_segment
+from metlogger_host.fleet.ledger import RAW, Ledger, Station
+from metlogger_host.fleet.mirror import DAMAGED, held_segment
 from metlogger_host.textfiles import replacing
 from metlogger_host.times import format_unix
 

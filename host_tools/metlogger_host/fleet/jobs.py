@@ -14,6 +14,7 @@ class Job:
     examines: bool
     logger_id: int | None
     had_folder: bool
+    last_files: dict[str, int]
     longest_s: int
     largest_file_bytes: int
 
@@ -21,6 +22,7 @@ class Job:
 @dataclass
 class Outcome:
     is_stored: bool = False
+    last_files: dict[str, int] = field(default_factory=dict)
     is_busy: bool = False
     problem: str = ""
     table_bytes: int = 0

@@ -4,6 +4,7 @@ One transaction holds both a frame and the fact that it came, so a kill can neve
 """
 
 import json
+import os
 import sqlite3
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from metlogger_host.errors import InputError
 from metlogger_host.fleet import PRIVATE
 from metlogger_host.textfiles import file_stem
 
+RAW = "raw"
 _FORMAT = 1
 _SCHEMA = f"""
 begin;
@@ -40,6 +42,9 @@ class Logger:
     # No later boot can give a number up to this to another segment.
     claimed_number: int = 0
     was_acknowledged: bool = False
+    # The number and offset at which the last want began, and how many in a row began there.
+    asked_from: list[int] = field(default_factory=list)
+    times_asked: int = 0
 
 
 @dataclass
@@ -51,6 +56,9 @@ class Station:
     clock_ahead_s: int | None = None
     # By id, in decimal.
     loggers: dict[str, Logger] = field(default_factory=dict)
+    # When a logger last came back after another had used the account, and that other's id.
+    shared_s: float = 0
+    shared_with: int = 0
     segments_behind: int = 0
     # Ids in the inbox: the last that came, the last that is fit to make tables from, and the last that they hold.
     last_id: int = 0
@@ -62,6 +70,8 @@ class Station:
     waiting_since_s: float | None = None
     has_news: bool = False
     has_folder: bool = False
+    # The sizes of some files that the last job added to, by their paths in the folder.
+    last_files: dict[str, int] = field(default_factory=dict)
     raw_bytes: int = 0
     table_bytes: int = 0
     # Why its tables are not up to date.
@@ -74,6 +84,16 @@ class Station:
 
     def folder(self, root: Path) -> Path:
         return root / file_stem(self.name)
+
+
+def has_gone_back(folder: Path, last_files: dict[str, int]) -> bool:
+    """Whether it was moved away, or replaced by a backup. The ledger would then pass over what it lacks."""
+    try:
+        return not os.path.isdir(folder / RAW) or any(
+            os.path.getsize(folder / name) < size for name, size in last_files.items()
+        )
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
 
 
 def database_path(root: Path) -> Path:

@@ -11,11 +11,10 @@ from metlogger.storage import frames
 from metlogger_host.data.segments import header_of, segment_path
 from metlogger_host.errors import InputError
 from metlogger_host.fleet import limits
-from metlogger_host.fleet.ledger import Ledger, Logger, Station
+from metlogger_host.fleet.ledger import RAW, Ledger, Logger, Station
 from metlogger_host.fleet.limits import RefusedError
 from metlogger_host.fleet.messages import Delivery, Offer, whole_length
 
-RAW = "raw"
 LOST, NO_CARD, UNREAD, DAMAGED = "lost", "no_card", "unread", "damaged"
 _WINDOW = telemetry.MOST_NUMBERS_A_SPAN
 _TRIES_AT_ONCE, _RETRY_S = 3, 300
@@ -102,7 +101,10 @@ class Mirror:
         numbers = range(self.logger.next_number, self._state.last_number + 1)[:room]
         has_raw = bool(numbers) and os.path.isdir(raw)
         for number in numbers:
-            if not (has_raw and held_segment(raw, logger_id, number)[1]):
+            length, is_whole = held_segment(raw, logger_id, number) if has_raw else (0, False)
+            if is_whole:
+                self._station.raw_bytes += _FILE_BYTES + length
+            else:
                 values = self._station.name, logger_id, number
                 self._ledger.sql.execute("insert into segments (station, logger, number) values (?, ?, ?)", values)
                 self._station.raw_bytes += _LINE_BYTES
@@ -129,6 +131,12 @@ class Mirror:
             elif len(spans) < telemetry.MOST_SPANS:
                 spans.append(Span(number, 1, held))
         return spans if spans or not unseen else None
+
+    def note_asked(self, spans: list[Span]) -> None:
+        """A station sends the first span first, so one that stays first is not getting through."""
+        place, logger = [spans[0].number, spans[0].offset] if spans else [], self.logger
+        logger.times_asked = logger.times_asked + 1 if spans and place == logger.asked_from else 0
+        logger.asked_from = place
 
     def take(self, delivery: Delivery) -> bool:
         """False if it is of no use: repeated, out of order, or not asked for."""

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, fields
 from pathlib import Path
 
+from metlogger.layout.telemetry import LONGEST_DATA
 from metlogger_host.errors import InputError
 from metlogger_host.fleet import OVERVIEW
 from metlogger_host.fleet.mirror import DAMAGED, LOST, NO_CARD, UNREAD
@@ -16,6 +17,7 @@ STALE_S = 5 * HEARTBEAT_S
 _DAY_S = 86400
 _SILENT_INTERVALS, _SHORTEST_SILENCE_S, _LONGEST_SILENCE_S = 3, 900, 7 * _DAY_S
 _CLOCK_OFF_S = 300
+_TIMES_ASKED_IN_VAIN = 8
 _HOLE_WORDS = {LOST: "lost", NO_CARD: "waiting for a card", UNREAD: "unreadable", DAMAGED: "damaged"}
 
 
@@ -46,6 +48,11 @@ class StationView:
     refusal: str
     refused_s: int
     findings: list[str]
+    # How many times in a row it was asked again for the same bytes.
+    times_asked: int = 0
+    # When it last took turns with another logger on its account, and with which.
+    shared_s: int = 0
+    shared_with: str = ""
 
     def holes_text(self) -> str:
         return ", ".join(f"{count:,} {_HOLE_WORDS[state]}" for state, count in self.holes.items()) or "none"
@@ -66,6 +73,16 @@ class StationView:
             found.append("Not heard since the collector was set up. The broker had kept its last message.")
         elif now_s - self.heard_s > allowed_s:
             found.append(f"Silent for {span_text(now_s - self.heard_s)}. Check its power and its Wi-Fi.")
+        if self.times_asked >= _TIMES_ASKED_IN_VAIN:
+            found.append(
+                f"Its data does not arrive. The broker must pass messages of {LONGEST_DATA:,} bytes, "
+                "and its ACLs allow the topics want and data."
+            )
+        if self.shared_with and now_s - self.shared_s < allowed_s + _DAY_S:
+            found.append(
+                f"Two loggers use this account, {self.logger} and {self.shared_with}, so its tables can hold rows "
+                "of both. Give each a username of its own."
+            )
         if not self.is_logging:
             found.append("It has stopped logging: its stop switch was closed.")
         if least_v and self.supply_mv is not None and self.supply_mv < 1000 * least_v:
