@@ -48,6 +48,7 @@ def test_each_folder_gets_its_own_station_file_and_a_bad_one_stops_no_other(flee
     folders = fleet / "north", fleet / "runs", fleet / "south"
     result = metlogger("reprocess", *folders, "--config", tmp_path, "--out", tmp_path / "out", "--jobs", 2)
     assert (result.code, "runs is not done" in result.err, "2 of 3 folders" in result.out) == (2, True, True)
+    assert "runs.toml: no such file" in result.err
     assert files(tmp_path / "out" / "south") == files(fleet / "south")
     assert '"neon"' in (tmp_path / "out" / "north" / "station.toml").read_text()
 

@@ -49,6 +49,8 @@ def _jobs(args: argparse.Namespace, folders: list[Path]) -> list[argparse.Namesp
 def _attempt(reprocess: Reprocess, job: argparse.Namespace, pool: Executor) -> int:
     """One folder's fault leaves the others to be done."""
     try:
+        if job.config and not job.config.exists():
+            raise InputError.at(job.config, None, "no such file; a folder given to --config needs one for each station")
         with speaking_of(job.out.name):
             return reprocess(job, pool)
     except (MetloggerError, OSError) as error:
