@@ -1,5 +1,7 @@
 """What the verdict, the summary, the report and the exports make of wind."""
 
+import shutil
+
 import netCDF4
 import pandas as pd
 import pytest
@@ -62,6 +64,17 @@ def test_netcdf(data, tmp_path):
 @pytest.mark.parametrize(("name", "column"), [("neon", "windGustMaximum"), ("toa5", "windGust_Max")])
 def test_other_exports_have_the_gust(data, tmp_path, name, column):
     assert any(column in path.read_text() for path in exported(data, tmp_path, name).rglob("*30*.*"))
+
+
+def test_neon_files_each_anemometer_once_at_a_position_of_its_own(data, tmp_path):
+    folder = shutil.copytree(data, tmp_path / "data")
+    (folder / "station.toml").write_text(STATION + '[sensors.cups]\ntype = "pulse_anemometer"\nm_s_per_hz = 0.1\n')
+    shutil.copy(folder / "wind_30min.csv", folder / "cups_30min.csv")
+    out = exported(folder, tmp_path / "out", "neon")
+    filed = {path.name.split(".")[9]: path.name.split(".")[7] for path in out.glob("*_30min*basic*")}
+    positions = {row["name"]: row["HOR.VER"][4:] for row in bench.read_csv(next(out.glob("*positions*")))}
+    assert filed == {"WINDSONIC_30min": positions["wind"], "PULSEANEMOMETER_30min": positions["cups"]}
+    assert len(list(out.glob("*_30min*basic*"))) == len(set(positions.values())) == 2
 
 
 def test_the_report_takes_no_calm_for_a_fault(data):

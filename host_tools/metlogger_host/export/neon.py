@@ -1,6 +1,7 @@
 """NEON portal files: one for each sensor, window, month and package, with variables and positions."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +13,7 @@ from metlogger_host.errors import InputError
 from metlogger_host.export.cells import iso_times, quoted, write_rows
 from metlogger_host.export.job import Job, Parts
 from metlogger_host.export.neon_folders import link_into_folders
-from metlogger_host.export.neon_layout import Product, products_for
+from metlogger_host.export.neon_layout import Product, filed_under, products_for
 from metlogger_host.export.neon_months import MonthFiles, made_text
 from metlogger_host.folder import WINDOWS_MIN
 from metlogger_host.quantities import END, START, quantities_in
@@ -85,11 +86,22 @@ def _positions(job: Job) -> list[_Position]:
         window_min = max(w for w in WINDOWS_MIN if job.folder.table_path(name, w).is_file())
         held[name] = quantities_in(next(read_table_parts(job.folder, name, window_min, value_columns)))
     names = sorted(held, key=lambda name: (job.height_m(name) is None, job.height_m(name)))
-    return [
-        _Position(product, name, f"{rank:03}.000" if product.layout.side_by_side else f"000.{rank * 10:03}")
-        for product in products_for(held.values())
-        for rank, name in enumerate((n for n in names if product.takes(held[n])), 1)
-    ]
+    products, filed = products_for(held.values()), {}
+    for name in names:
+        sensor = job.folder.station.kinds.get(name)
+        filed[name] = filed_under(
+            products, held[name], [table.name for table in sensor.neon_tables()] if sensor else ()
+        )
+    # The tables of one number share a positions file, which is joined to their rows by this code.
+    positions: list[_Position] = []
+    ranks: Counter[tuple[str, bool]] = Counter()
+    for product in products:
+        for name in (name for name in names if product in filed[name]):
+            key = product.number, product.layout.side_by_side
+            ranks[key] += 1
+            code = f"{ranks[key]:03}.000" if product.layout.side_by_side else f"000.{ranks[key] * 10:03}"
+            positions.append(_Position(product, name, code))
+    return positions
 
 
 def _write_table(job: Job, prefix: str, positions: list[_Position], name: str, window_min: int, parts: Parts) -> None:

@@ -1,6 +1,6 @@
 """The NEON portal's tables, as the kinds lay them out."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from metlogger_host.kinds import KINDS
@@ -51,6 +51,16 @@ def products_for(sensors: Iterable[list[Quantity]]) -> list[Product]:
             table = own_table(name, own)
             products.append(Product(name, table.number, tuple(quantity.prefix for quantity in own), table))
     return products
+
+
+def filed_under(products: list[Product], quantities: list[Quantity], own_tables: Collection[str]) -> list[Product]:
+    """Each quantity once. Kinds can share their quantities, and then the table of the sensor's own kind has them."""
+    chosen: list[Product] = []
+    for product in sorted(products, key=lambda product: product.table not in own_tables):
+        left = set(quantities).difference(*(other.layout.quantities for other in chosen))
+        if product.takes(quantities) and left.intersection(product.layout.quantities):
+            chosen.append(product)
+    return chosen
 
 
 keep_moved_names(globals())
