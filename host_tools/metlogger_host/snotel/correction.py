@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from metlogger_host.progress import progress_bar
 from metlogger_host.snotel.awdb import awdb_readings, looks_like_json
 from metlogger_host.snotel.equation import debias, to_celsius
 from metlogger_host.snotel.numbers import MARK, is_marked, marked_text, parse_number
@@ -183,6 +184,7 @@ class _Correction:
 
 
 def correct(source: Source, hints: Hints, request: Request) -> Outcome:
-    is_json = looks_like_json(source.text)
-    readings = awdb_readings(source, hints) if is_json else Table(source, hints).readings()
-    return _Correction(source, request).run(readings)
+    if looks_like_json(source.text):
+        return _Correction(source, request).run(awdb_readings(source, hints))
+    with progress_bar("debias", len(source.text) * Table.passes(hints)) as bar:
+        return _Correction(source, request).run(Table(source, hints, bar.update).readings())

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import accumulate, islice
 
@@ -27,13 +27,18 @@ _cached_unit_of = cache(unit_of)
 
 
 class Table:
-    def __init__(self, source: Source, hints: Hints) -> None:
-        self._source, self._hints = source, hints
+    def __init__(self, source: Source, hints: Hints, advance: Callable[[int], object] = int) -> None:
+        """`advance` is told how many more characters have been read, over all `passes`."""
+        self._source, self._hints, self._advance = source, hints, advance
         self._header = find_header(source, hints.columns)
         self._columns = self._header.columns
         self._summary_labels: set[str] = set()
         self._decimal_mark = self._usual_decimal_mark()
-        self._stations = Stations(source, self._header, hints, self._rows())
+        self._stations = Stations(source, self._header, hints, self._pass())
+
+    @staticmethod
+    def passes(hints: Hints) -> int:
+        return 3 + hints.needs_stations
 
     def readings(self) -> Iterator[Reading]:
         """In the file's order."""
@@ -41,16 +46,16 @@ class Table:
             note(f"left the column {name!r} alone; if it holds measured temperatures, use --column")
         self._check_assumed_celsius()
         if self._hints.needs_stations:
-            self._stations.require_told_apart(self._rows())
+            self._stations.require_told_apart(self._pass())
         first_offsets: dict[str, int] = {}
-        for row, cells in self._rows():
+        for row, cells in self._pass():
             first_offsets.setdefault(self._stamp(cells), row.start)
         stamps = read_stamps(self._source, first_offsets, self._hints)
         for label in sorted(self._summary_labels):
             note(f"left the row {label!r} alone; it still summarises the uncorrected values")
         comma_is_taken = self._decimal_mark == self._header.delimiter
         column_sites = [self._column_site(column) for column in self._columns.temperatures]
-        for row, cells in self._rows():
+        for row, cells in self._pass():
             when, row_site = stamps[self._stamp(cells)], self._stations.site_of(cells)
             lengths_before = [0, *accumulate(map(len, row.raw_cells))]
             for column, site in zip(self._columns.temperatures, column_sites, strict=True):
@@ -71,6 +76,13 @@ class Table:
                     comma_is_taken and '"' not in raw,
                     other_network,
                 )
+
+    def _pass(self) -> Iterator[tuple[Row, list[str]]]:
+        read = 0
+        for row, cells in self._rows():
+            self._advance(row.end - read)
+            read = row.end
+            yield row, cells
 
     def _rows(self) -> Iterator[tuple[Row, list[str]]]:
         """The rows that hold a temperature, each with the texts of its cells."""
