@@ -275,6 +275,7 @@ def test_a_total_is_not_given_another_interval_or_counted_again(run):
     for minutes, line in (((1, 2, 3, 4, 5, 10, 15, 20), 10), ((5, 10, 15, 20, 21), 9)):
         assert f"line {line}: the rows are" in run(rain_table(minutes), sensor="rain").err
     assert run(rain_table((1, 2, 3, 4, 5, 10, 15, 20)), "--period", 60, sensor="rain").code == 0
+    assert "give --period" in run(rain_table([1]), sensor="rain").err
     assert "running total" in run(rain_table(range(1, 7), "Smp"), "--column", "Rain", sensor="rain").err
 
 
@@ -287,6 +288,11 @@ def test_a_row_that_is_cut_off_inside_a_number_is_left_out(run):
 def test_a_column_of_something_else_is_not_taken_for_the_air(run):
     text = table("T_soil,Temp_logger,T_DP", "C,C,C", "Smp,Smp,Smp", "20:00:00,1,2,3")
     assert "--column tempSingle=NAME; there are T_soil" in run(text, sensor="air").err
+
+
+def test_the_names_of_our_own_export_are_known(run):
+    text = table("tempRH_Avg,tempSingle_Avg", "C,C", "Avg,Avg", "20:00:00,1,2")
+    assert "from the column tempSingle_Avg" in run(text, sensor="air").err
 
 
 NEWER = """

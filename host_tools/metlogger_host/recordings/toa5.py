@@ -72,6 +72,8 @@ def _likely_column(path: Path, columns: list[Column], field: TableField, counts:
     """Only if its name, its unit and its processing all fit, and no other's do."""
     fitting = _fitting(columns, field, counts)
     likely = [source for source in fitting if _is_named_for(source.column.name, field)]
+    own_name = re.compile(re.escape(field.name) + "(_avg|_tot)?", re.IGNORECASE)
+    likely = [source for source in fitting if own_name.fullmatch(source.column.name)] or likely
     likely = [source for source in likely if source.column.name.lower() == field.name.lower()] or likely
     if len(likely) == 1 or not (likely or field.required):
         return likely[0] if likely else None
@@ -157,6 +159,8 @@ class _Table:
             except (ValueError, IndexError):
                 continue
         steps = Counter(abs(after - before) for before, after in itertools.pairwise(times_ms) if after != before)
+        if times_ms and not steps and self._dialect.counts:
+            raise InputError.at(self._path, rows[0].number, "one row does not show a total's interval; give --period")
         return min(steps, key=lambda step: (-steps[step], step), default=1000 * self._job.sensor.keys.period_s)
 
     def _stamp_of(self, line: Line, cells: list[str]) -> tuple[Stamp, int]:
