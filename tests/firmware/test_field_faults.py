@@ -1,12 +1,12 @@
 """In the field edition a fault's samples leave the mean, and a row that it spoils is flagged."""
 
 import random
-from math import sin
+from math import pi, sin
 from statistics import fmean
 
 import pytest
 
-from metlogger.readings import READING, SENSOR_ERROR
+from metlogger.readings import READING, SENSOR_ERROR, STUCK
 from tests.engine import drive, humidity, iec_60751_ohm, pressure, prt
 from tests.field_weather import (
     HOUR_S,
@@ -74,6 +74,12 @@ def test_an_offset_that_ends_a_calm_is_no_catching_up():
     assert {4, 5, 6, 7} <= set(flagged(run, "staPresFinalQF"))
 
 
+def test_a_large_offset_is_no_catching_up_however_long_the_calm():
+    calm = frozen(falling(60, 9, 0.1), 60, 1800, 6 * HOUR_S)
+    run = barometer(shifted(calm, 60, 6 * HOUR_S, 8 * HOUR_S, 13), 60)
+    assert set(range(1, 16)) <= set(flagged(run, "staPresFinalQF"))
+
+
 def test_a_new_level_is_accepted_after_three_hours():
     assert flagged(air(shifted(warming(60, 5), 60, 2400, 10**6, 7), 60), "finalQF") == [1, 2, 3, 4, 5, 6, 7]
 
@@ -99,9 +105,40 @@ def test_a_loose_contact_fails_around_its_one_large_jump():
     assert flagged(air(values, 60), "finalQF") == [1]
 
 
+@pytest.mark.parametrize(
+    ("errors", "half_hours"),
+    [((0, -5.5, 5.3, 1.5, -1, 6.5, 4.5, 0, -2.5, -2), [2, 3]), ((0, -3, -7, -8, -7, -6, -2), [])],
+    ids=["loose contact", "squall"],
+)
+def test_between_slow_slots_swings_to_and_fro_are_a_loose_contact(errors, half_hours):
+    values = warming(300, 4)
+    for at, error in enumerate(errors, 13):
+        values[at] += error
+    assert flagged(air(values, 300), "finalQF") == half_hours
+
+
 def test_a_coarse_reading_that_catches_up_three_units_after_a_long_rest_was_frozen():
     values = frozen(sampled(lambda s: 10 + s / 8000, 5, 1.5, resolution=0.1), 5, 1500, 3700)
     assert flagged(air(values, 5), "finalQF") == [0, 1]
+
+
+def test_whole_hpa_that_catch_up_two_units_after_a_long_rest_were_frozen():
+    wobbling = [1000 + slot // 5 % 2 for slot in range(60)]
+    assert flagged(barometer(wobbling + [1000] * 90 + [999] * 30, 60), "staPresFinalQF") == []
+    assert flagged(barometer(wobbling + [1000] * 90 + [998] * 30, 60), "staPresFinalQF") == [2, 3, 4]
+
+
+@pytest.mark.parametrize("period_s", [2, 60, 300])
+def test_a_probe_whose_two_quantities_stand_still_together_is_frozen_sooner(period_s):
+    """Each ends where it began, so neither gives itself away."""
+    rhs = sampled(lambda s: 60 + 0.5 * sin(s * pi / 900), period_s, 1.5, 0.02, 0.1, seed=2)
+    temperatures = sampled(lambda s: 10 + 0.3 * sin(s * pi / 900), period_s, 1.5, 0.02, 0.1)
+    still_rhs, still_temperatures = (frozen(values, period_s, 1800, 3600) for values in (rhs, temperatures))
+    for pair in ((still_rhs, temperatures), (rhs, still_temperatures)):
+        assert flagged(probe(*pair, period_s), "dewTempFinalQF") == []
+    run = probe(still_rhs, still_temperatures, period_s)
+    for prefix in ("RH", "tempRH", "dewTemp"):
+        assert run.column("s", prefix + "NumPts", 30)[1] == 0 and 1 in flagged(run, prefix + "FinalQF")
 
 
 @pytest.mark.parametrize("period_s", [2, 60])
@@ -177,6 +214,13 @@ def test_a_half_hour_of_rain_fails_with_its_minute():
     run = drive({"s": {"type": "tipping_bucket", "tip_mm": 0.254}}, {"s": seconds}, "field")
     assert run.column("s", "secPrecipRangeQF", 30) == [0, 1, 0]
     assert run.column("s", "secPrecipBulk", 30) == [10.16, 25.4, 22.86]
+
+
+def test_the_uncertainty_of_rain_covers_a_tip_that_a_stuck_switch_may_hide():
+    seconds = {second: (READING | STUCK * (1910 <= second < 1930), second % 1800 == 100) for second in range(3600)}
+    gauge = {"type": "tipping_bucket", "tip_mm": 0.254, "calibration": {"u_a1": 0.02}}
+    sound, stuck = drive({"s": gauge}, {"s": seconds}, "field").column("s", "secPrecipExpUncert", 30)
+    assert sound == 0.01 and 0.254 < stuck < 0.27
 
 
 def test_thresholds_that_are_typed_apply_as_typed():

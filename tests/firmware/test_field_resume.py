@@ -25,7 +25,7 @@ def troubled(chance, slots, period_s, level, unit, resolution):
     return values
 
 
-@pytest.mark.parametrize(("period_s", "seed"), [(20, 0), (60, 1), (1800, 4)])
+@pytest.mark.parametrize(("period_s", "seed"), [(20, 0), (60, 1), (300, 2), (1800, 4)])
 def test_every_checkpoint_gives_the_same_rows(period_s, seed):
     chance, stop_s = random.Random(seed), 8 * 3600 - 77
     sampled = {"period_s": period_s}

@@ -32,7 +32,7 @@ def records(tmp_path):
 
 
 def test_a_record_is_scored_from_its_file(records, capsys):
-    main([records, "--only", "Falling Creek, 7 April", "--methods", "field", "--rounds", "1"])
+    main([records, "--only", "Falling Creek, 7 April", "--tuning", "--methods", "field", "--rounds", "1"])
     cells = dict(line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines()[2:])
     # Seven quantities in nine half hours.
     assert cells["**Good withheld**, clean records"] == "0.00 % of 63"
@@ -43,13 +43,13 @@ def test_a_record_is_scored_from_its_file(records, capsys):
 
 def test_a_file_without_the_records_days_is_named(records):
     with pytest.raises(SystemExit, match=r"FCRmet\.csv: no readings for Falling Creek, 9 April"):
-        main([records, "--only", "Falling Creek, 9 April", "--methods", "field"])
+        main([records, "--only", "Falling Creek, 9 April", "--tuning", "--methods", "field"])
 
 
 def test_a_record_that_is_absent_is_named(tmp_path, capsys):
     with pytest.raises(SystemExit):
-        main([str(tmp_path), "--only", "Desert Rock"])
-    assert "found no dra24048.dat" in capsys.readouterr().err
+        main([str(tmp_path), "--only", "Golden"])
+    assert "found no rmis_weather_data.csv" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("kind", faults.DETECTABLE | faults.UNDETECTABLE, ids=lambda kind: kind.__name__)

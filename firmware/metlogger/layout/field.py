@@ -38,6 +38,8 @@ class JumpLimits(NamedTuple):
     distrust: int
     # The most that weather changes it by in each `wait`, for hours on end. 0: by any amount.
     pace: int
+    # Steps of this size that go to and fro are a loose contact's. 0: they are not looked for.
+    swing: int
 
 
 class Continuity(TypedDict):

@@ -12,6 +12,7 @@ _DISTRUST_S = 3 * _HOUR_S
 _MARGIN_S = 180
 _OUTAGE_S = 600
 _SHORTEST_PLATEAU_S = 300
+_LONGEST_SWING_S = 600
 
 
 @dataclass(frozen=True)
@@ -84,5 +85,8 @@ def continuity(
         # Between slots minutes apart weather makes a step as large as most offsets, so only its end tells an offset.
         wait = slots(_DISTRUST_S, 3) + near + 1 if period_s > 60 else slots(_HOUR_S - _MARGIN_S)
         pace = units(behaviour.pace_per_h) * wait * period_s // _HOUR_S
-        settings["jump"] = JumpLimits(bits, least, front, margin, wait, slots(_DISTRUST_S, wait), pace)
+        # There a loose contact's errors are no larger than a front's step either, and too few to cancel.
+        # Further apart, passing showers swing as much.
+        swing = 2 * least if 60 < period_s <= _LONGEST_SWING_S and "step" in tests else 0
+        settings["jump"] = JumpLimits(bits, least, front, margin, wait, slots(_DISTRUST_S, wait), pace, swing)
     return settings

@@ -83,6 +83,21 @@ def midc_raw(path):
     return pd.DataFrame(columns | {"kpa": table["Station Pressure [mBar]"] / 10}).set_index(times)
 
 
+def rmis(path):
+    table = pd.read_csv(path, index_col=0, parse_dates=True, date_format="%m/%d/%Y %H:%M")
+    columns = {"air_c": table["Ambient Temperature"], "rh_pct": table["Relative Humidity"]}
+    return pd.DataFrame(columns | {"kpa": table["Barometric Pressure"] / 10})
+
+
+def west_texas(station, path):
+    """A day of 2019. Its rows of kind 1 have the weather, with pressure less 600 hPa."""
+    table = pd.read_csv(path, header=None, names=range(40), na_values=[-6999, 6999])
+    table = table[(table[0] == 1) & (table[3] == station)]
+    minutes = (table[1] - 1) * 1440 + table[2] // 100 * 60 + table[2] % 100
+    columns = {"air_c": table[10], "rh_pct": table[13], "kpa": table[14] / 10 + 60}
+    return pd.DataFrame(columns).set_index(pd.Timestamp("2019-01-01") + pd.to_timedelta(minutes, "min"))
+
+
 def smear(path):
     table = pd.read_csv(path, sep=r"\s+", comment="#", header=None, na_values=[-99.99])
     days = pd.to_datetime(table[[0, 1, 2]].set_axis(["year", "month", "day"], axis=1))
@@ -121,6 +136,11 @@ def _arik(day):
     return (f"hmp155_CFGLOC101252_2020-01-{day:02}.parquet",)
 
 
+def _west_texas(*stations):
+    return (Source(f"West Texas {station}", 300, partial(west_texas, station), _WEST_TEXAS) for station in stations)
+
+
+_WEST_TEXAS = ("FIVEMIN_82.txt", "FIVEMIN_83.txt")
 _BLDE = "NEON.D12.BLDE.DP1.00004.001.200.000.001.BP_1min.2020-01.basic.20200701T045541Z.csv"
 # The defaults were chosen with these in view.
 TUNING = (
@@ -146,9 +166,6 @@ TUNING = (
     Source("Falling Creek", 60, partial(falling_creek, 15, 16), ("FCRmet.csv",)),
     Source("Bondville", 180, qcrad, ("bon_19950510.qdat",)),
     Source("Kenttarova", 600, fmi, tuple(f"Krova_aws_pqBARLog5_202405{day}.csv" for day in (20, 21))),
-)
-# A record whose misses lead to a change of the defaults moves to TUNING.
-HELD_OUT = (
     Source("Falling Creek, 7 April", 60, partial(falling_creek, 7, 7), ("FCRmet.csv",)),
     Source("Falling Creek, 9 April", 60, partial(falling_creek, 9, 9), ("FCRmet.csv",)),
     Source("Desert Rock", 60, surfrad, ("dra24048.dat",)),
@@ -157,6 +174,15 @@ HELD_OUT = (
     Source("Southern Ocean, every 10 minutes", 600, arm_aerosol, ("maraosmetM1.a1.20180201.000000.nc",)),
     Source("Hyytiala HATPRO", 10, hatpro, ("230406.MET",)),
     Source("Notre Dame", 1, neon_raw, ("UNDE_prt_6848_2019-10-02.parquet",)),
+    *_west_texas(1, 2, 3, 5),
+)
+# A record whose misses lead to a change of the defaults moves to TUNING.
+HELD_OUT = (
+    Source("Great Plains E15", 60, arm, ("gpmetE15.b1.20180130.000000.cdf",)),
+    Source("Great Plains, 22 January", 60, arm, _sgp(22)),
+    Source("Golden", 300, rmis, ("rmis_weather_data.csv",)),
+    Source("West Texas 60", 60, partial(west_texas, 60), _WEST_TEXAS),
+    *_west_texas(6, 7, 8, 9),
 )
 
 

@@ -40,7 +40,8 @@ class Jumps(FieldTest):
     @set_up_code
     def __init__(self, settings: "Continuity", plateaus: "Plateaus | None", stuck_tests: "list[FieldTest]") -> None:
         super().__init__(settings)
-        self.bit, self._least, self._front, self._margin, self._wait, self._distrust, self._pace = settings["jump"]
+        limits = settings["jump"]
+        self.bit, self._least, self._front, self._margin, self._wait, self._distrust, self._pace, self._swing = limits
         self.ahead = self._margin + self._wait
         self._plateaus, self._stuck_tests = plateaus, stuck_tests
         self._value = MISSING
@@ -49,6 +50,8 @@ class Jumps(FieldTest):
         self._steps: list[list[int]] = []
         self._open: list[list[int]] = []
         self._spikes: dict[int, int] = {}
+        # Swings in quick succession: the first slot in doubt, the last swing's slot and step, and how often they turned.
+        self._swings = [0, 0, 0, 0]
 
     def examine(self, series: "Series", end: int) -> None:
         self._scan(series, end)
@@ -91,6 +94,8 @@ class Jumps(FieldTest):
 
     def _judge(self, series: "Series", jump: list[int]) -> None:
         slot, step = jump[_SLOT], jump[_STEP]
+        if self._swing and self._exceeds(jump, self._swing):
+            self._add_swing(series, slot, step)
         if not self._exceeds(jump, max(self._least, 3 * self._plateaus.resolution() >> 1 if self._plateaus else 0)):
             return
         if self._ends_a_freeze(slot, step):
@@ -119,8 +124,23 @@ class Jumps(FieldTest):
         if stands_out or jump[_KIND]:
             self._hold(series, jump)
 
+    def _add_swing(self, series: "Series", slot: int, step: int) -> None:
+        """Weather can make each of them. It does not go up, down and up again."""
+        first, last, last_step, turns = self._swings
+        if slot - last > self.behind:
+            first, turns = slot, 0
+        elif (step > 0) != (last_step > 0):
+            turns += 1
+        if turns > 1:
+            self.fail(series, first - self._margin, slot + self.near, STEP)
+            first, turns = slot, 2
+        self._swings = [first, slot, step, turns]
+
     def _ends_a_freeze(self, slot: int, step: int) -> bool:
         """Whether the weather may have moved this far while the sensor stood still."""
+        # Beyond two hours' worth, an offset that ends a calm would pass for catching up.
+        if self._pace and 3 * abs(step) * self._wait > 2 * self._pace * self._distrust:
+            return False
         for test in self._stuck_tests:
             for start, end, _ in test.stretches:
                 if start < slot <= end:
@@ -175,6 +195,8 @@ class Jumps(FieldTest):
         for jump in self._open:
             if self.seen - jump[_SLOT] < self._wait:
                 slot = min(slot, jump[_SLOT])
+        if self.seen - self._swings[1] <= self.behind + self.near:
+            slot = min(slot, self._swings[0])
         return slot - self._margin
 
     def doubts(self) -> "list[tuple[int, int]]":
@@ -200,8 +222,9 @@ class Jumps(FieldTest):
                 del self._spikes[word]
 
     def state(self) -> "State":
-        return [[[self._last_slot, self._last_jump, self._value]], self._steps, self._open, self.recent_stretches()]
+        last = [[self._last_slot, self._last_jump, self._value], self._swings]
+        return [last, self._steps, self._open, self.recent_stretches()]
 
     def restore(self, state: "State") -> None:
-        (last,), self._steps, self._open, self.stretches = state
+        (last, self._swings), self._steps, self._open, self.stretches = state
         self._last_slot, self._last_jump, self._value = last

@@ -17,6 +17,8 @@ _COARSEST = const(10)
 # A signal is lively if 8 of its last 12 steps were of three units of resolution or more.
 _LAST_STEPS = const(0xFFF)
 _LIVELY_STEPS = const(8)
+# Of the longest calm.
+_TOGETHER_PCT = const(40)
 
 
 class Plateaus(FieldTest):
@@ -28,6 +30,7 @@ class Plateaus(FieldTest):
         limits = settings["plateau"]
         self._usual_resolution, self._calm, self._shortest, self._least, self._hour, self._harmless = limits
         self._rests_below, self._rests_above = settings["rests"]
+        self._least_jump = settings["jump"][1] if "jump" in settings else 0
         # The plateau under way: its first and last slot, its value, and how many samples it has.
         self._start = self._last_slot = self._count = 0
         self._value = MISSING
@@ -119,8 +122,21 @@ class Plateaus(FieldTest):
         # The sensor catches up in one step, and stays there.
         size = abs(step)
         stays = bool(after) and 2 * abs(step + sum(after)) > size
-        half_units = 5 if slots >= 4 * self._least else 7
-        return stays and size > max(self._harmless, self._usual_resolution, half_units * resolution >> 1, 3 * usual)
+        is_long = slots >= 4 * self._least
+        rounding = (5 if is_long else 7) * resolution >> 1
+        if is_long and self._least_jump:
+            # Rounding explains one unit of a step. If the unit is coarse, a second one is a jump by itself.
+            rounding = min(rounding, resolution + max(self._least_jump, resolution >> 1))
+        return stays and size > max(self._harmless, self._usual_resolution, rounding, 3 * usual)
+
+    def doubt_with(self, series: "Series", other: "Plateaus") -> None:
+        """Weather holds two quantities still together for far less long than it holds either."""
+        count = min(self._count, other._count)
+        if self._failing or count < self._least or not self._has_moved or self.rests_at(self._value):
+            return
+        if self._is_too_long(count * 100 // _TOGETHER_PCT):
+            self._failing = 1
+            self.fail(series, self._start, self.seen, PERSISTENCE)
 
     def share(self, series: "Series", other: "Plateaus") -> None:
         """Fail where another quantity of the same instrument has failed, if this one stood still as well."""

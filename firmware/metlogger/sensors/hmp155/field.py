@@ -47,8 +47,11 @@ class FieldHumidity(Humidity):
         yield from super().close_minute(start_s)
         for index in range(2):
             own, other, channel = self._plateaus(index), self._plateaus(1 - index), self.quantities[index].channel
-            if own and other and other.stretches and isinstance(channel, FieldChannel):
-                own.share(channel.series, other)
+            if own and other and isinstance(channel, FieldChannel):
+                if not index:
+                    own.doubt_with(channel.series, other)
+                if other.stretches:
+                    own.share(channel.series, other)
                 channel.save(start_s + MINUTE_S)
 
     def judge(self, start_s: int) -> "Iterator[None]":
