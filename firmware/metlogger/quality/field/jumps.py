@@ -50,7 +50,7 @@ class Jumps(FieldTest):
         self._steps: list[list[int]] = []
         self._open: list[list[int]] = []
         self._spikes: dict[int, int] = {}
-        # Swings in quick succession: the first slot in doubt, the last swing's slot and step, and how often they turned.
+        # Swings in quick succession: the first slot in doubt, the last one's slot and step, and the turns so far.
         self._swings = [0, 0, 0, 0]
 
     def examine(self, series: "Series", end: int) -> None:
