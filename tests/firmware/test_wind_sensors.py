@@ -50,6 +50,12 @@ def test_a_line(data, wanted):
     assert heard(data) == [wanted]
 
 
+def test_lines_off_the_second_are_heard_while_the_logger_warms_up(tmp_path):
+    events = [(at + 0.3, "wind", escape(line_of(2, 90))) for at in range(60)]
+    result = bench.run(tmp_path, bench.station_text(SONIC), events)
+    assert (result.column("wind", "windSpeedNumPts"), result.events("sensor_silent")) == (["60"], [])
+
+
 def test_no_damaged_line_gives_a_number_and_the_next_line_is_read():
     source, good = random.Random(1), line_of(12.34, 56)
     for _ in range(4000):

@@ -63,11 +63,16 @@ def write_feed(file: TextIO, actions: Iterator[tuple[int, str]]) -> Span | None:
     start_s = first[0] // _MINUTE_MS * 60
     zero_ms, end_ms = 1000 * (start_s - WARM_UP_S), first[0]
     opening = [first]
-    while opening[-1][0] == 1000 * start_s and len(opening) < _MOST_OPENING_ACTIONS:
+    while opening[-1][0] // 1000 == start_s and opening[-1][1] and len(opening) < _MOST_OPENING_ACTIONS:
         opening.append(next(actions))
     # Sensors that read in the first slot do so while the logger warms up, or it would log them as faulty.
+    shown = set()
     for time_ms, action in opening:
-        if time_ms == 1000 * start_s and action.startswith(("reading", "analog")):
+        source = tuple(action.split()[:2])
+        # One that streams keeps its own time, so its first line may come anywhere in the first second.
+        is_first = time_ms == 1000 * start_s or (time_ms // 1000 == start_s and source not in shown)
+        if is_first and action.startswith(("reading", "analog")):
+            shown.add(source)
             file.write(f"0 {action}\n")
     for end_ms, action in itertools.chain(opening, actions):
         if action:
