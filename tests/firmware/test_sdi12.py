@@ -110,6 +110,14 @@ def test_a_long_concurrent_measurement_does_not_keep_a_sensor_from_coming_back(t
     assert result.sensor_status("long")["serial_number"] == "E4820049"
 
 
+def test_a_babbler_does_not_crowd_out_a_concurrent_measurement(tmp_path):
+    sensors = probe("bad", 1, 60) + probe("good", 2, 10, 'command = "C"')
+    events = [*readings("bad", 60, 180), *readings("good", 10, 180)]
+    events += [(59.9, "bad.mode", "babbling"), (175, "bad.mode", "normal")]
+    result = run(tmp_path, sensors, events, emulators={"good": {"measuring_ms": 3000}})
+    assert result.column("good", "soilTempNumPts") == ["6"] * 3
+
+
 def test_many_slow_sensors_fit_between_the_readings_of_a_quick_one(tmp_path):
     names = "abcdefgh"
     sensors = probe("quick", 2, 2) + "".join(probe(name, name, 60) for name in names)

@@ -99,6 +99,18 @@ def test_the_standard_station_gives_the_virtual_boards_tables(tmp_path):
 
 
 @needs_uf2
+def test_sdi12_and_modbus_do_not_keep_an_hmp155s_line_driven_over_its_reply(tmp_path):
+    sensors = '[sensors.rh]\ntype = "hmp155"\nform = "auto"\nperiod_s = 2\n'
+    sensors += '[sensors.soil]\ntype = "sdi12"\nmodel = "teros11"\nperiod_s = 2\n'
+    sensors += '[sensors.sun]\ntype = "modbus"\nmodel = "sr05"\nperiod_s = 2\n'
+    payloads = {"rh": bench.humidity_line(50, 20), "soil": "+1807.82+21.0", "sun": "97359 2480"}
+    events = [(at, name, payload) for at in range(0, 60, 2) for name, payload in payloads.items()]
+    result = bench.run(tmp_path, bench.station_text(sensors, "pico"), events, uf2=UF2)
+    columns = {"rh": "RHNumPts", "soil": "soilTempNumPts", "sun": "shortRadNumPts"}
+    assert [result.column(name, column) for name, column in columns.items()] == [["30"]] * 3
+
+
+@needs_uf2
 def test_the_pio_counts_tips_while_an_erase_has_interrupts_off(tmp_path):
     events = [(0, "card", "healthy")]
     events += [edge for number in range(700) for edge in bench.tip(1 + number * 0.31)]

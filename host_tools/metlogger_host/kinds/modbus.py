@@ -110,7 +110,7 @@ class ModbusKind(DescribedKind[Modbus]):
     keys_model = Modbus
     modes = MODES
     addresses = {str(address): address for address in range(1, 248)}
-    costs = {"modbus": Costs(code_bytes=8000, reading_bytes=4, row_bytes=30)}
+    costs = {"modbus": Costs(code_bytes=9000, reading_bytes=4, row_bytes=30)}
     factory_settings = "sun", 'model = "sr05"\nperiod_s = 1\n'
 
     def number_of(self, described: Description) -> Span:

@@ -111,8 +111,9 @@ class Sdi12Kind(DescribedKind[Sdi12]):
     keys_model = Sdi12
     line_name = "SDI-12"
     modes = MODES
+    advice_for_more = "log fewer, or list it once for each of its commands"
     addresses = {character: ord(character) for character in string.digits + string.ascii_letters}
-    costs = {"sdi12": Costs(code_bytes=10000, reading_bytes=4, row_bytes=30)}
+    costs = {"sdi12": Costs(code_bytes=11500, reading_bytes=4, row_bytes=30)}
     factory_settings = "probe", 'model = "teros12"\nperiod_s = 2\n'
 
     def numbers(self) -> list[int]:

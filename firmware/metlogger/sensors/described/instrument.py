@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Room for a retry or two, besides the time that a reading takes.
 _LATE_MARGIN_S = const(5)
+_CROWDED = "its line had no time for it; raise period_s"
 
 
 class Instrument(Sensor):
@@ -29,8 +30,8 @@ class Instrument(Sensor):
         self.address, self._reads_late = driver["address"], driver["reads_late"]
         self._status_number = product["status_number"]
         self._conversions = [(each["about"][0], Conversion(self.field, each)) for each in product["quantities"]]
-        # How long its last reading and its last try took, and when it last had a turn.
-        self.took_ms = self.try_ms = self.turn = self.tried_scan = 0
+        # How long its last reading took, and kept the line; how long its last try did; and when it last had a turn.
+        self.took_ms = self.line_ms = self.try_ms = self.turn = self.tried_scan = 0
         self.reply_heard = self._replies = b""
         # Whether an amount may have gone with a reply that was not understood.
         self.lost_reply = False
@@ -50,6 +51,10 @@ class Instrument(Sensor):
         """Whether it is measuring, and has left the line to others."""
         return False
 
+    def due_s(self) -> int:
+        """From the start of this second until it must be done with the line."""
+        return self.period_s - self.second.time_s % self.period_s - (0 if self.is_away() else self.away_s)
+
     def is_filled(self) -> bool:
         return self.last_reading_s is not None and self.last_reading_s // self.period_s == self._looked_slot
 
@@ -64,7 +69,7 @@ class Instrument(Sensor):
 
     def _explain_lost_slot(self) -> None:
         if not self.failures_in_a_row and self._slot < self._looked_slot:
-            self.second.events.add("bus_crowded", self.index, "its line had no time for it; raise period_s")
+            self.second.events.add("bus_crowded", self.index, _CROWDED)
         # Long tries can use up a long slot before there are enough of them to be reported.
         elif 0 < self.failures_in_a_row < FAILURES_TO_REPORT <= self.period_s:
             self.failures_in_a_row, self._flaws = FAILURES_TO_REPORT, []
@@ -76,13 +81,15 @@ class Instrument(Sensor):
 
     def begin(self) -> None:
         self._slot, self._began_ticks, self._replies = self.second.time_s // self.period_s, ticks_ms(), b""
+        self._had_time = self.slot_left_ms() > self.took_ms
 
     def deliver(self, numbers: "list[int | None]", flaw: str = "") -> None:
         """`numbers` are as the journal takes them, with None for one that did not come."""
         second, status = self.second, AFTER_LOSS if self.lost_reply else 0
-        self.took_ms = ticks_diff(ticks_ms(), self._began_ticks)
+        self.line_ms = ticks_diff(ticks_ms(), self._began_ticks)
+        self.took_ms = self.line_ms + 1000 * self.away_s
         if second.time_s // self.period_s != self._slot:
-            self.give_up("its reading came after its slot; raise period_s")
+            self.give_up("its reading came after its slot; raise period_s", True)
             return
         if self.last_reading_s is None or self.last_reading_s // self.period_s != self._slot - 1:
             status |= AFTER_GAP
@@ -128,9 +135,19 @@ class Instrument(Sensor):
         if self.failures_in_a_row >= FAILURES_TO_REPORT:
             self._flaws = []
 
-    def give_up(self, cause: str) -> None:
-        """The slot ran out. If no slot could be long enough for `took_ms`, that is said at once."""
+    def give_up(self, cause: str, is_timed: bool = False) -> None:
+        """The slot ran out. If no slot could be long enough for `took_ms`, that is said at once.
+
+        `is_timed` if `took_ms` is the time that it needs, and not only the most that it might.
+        """
         self.lost_reply = True
+        if (is_timed or not self._had_time) and not self.failures_in_a_row and self.took_ms < 1000 * self.period_s:
+            # Others kept it waiting. Were it now to count as in trouble, they could do so in every slot.
+            self._is_due = False
+            # Its very first reading only shows how early it must begin.
+            if self.last_reading_s is not None or not self._had_time:
+                self.second.events.add("bus_crowded", self.index, _CROWDED)
+            return
         if self.failures_in_a_row < FAILURES_TO_REPORT and self.took_ms > 1000 * self.period_s:
             self.failures_in_a_row = FAILURES_TO_REPORT - 1
         self.reject(replies.GOOD, cause)

@@ -6,6 +6,7 @@ beyond the moment at which one of those would lose a slot.
 
 from time import ticks_add, ticks_diff, ticks_ms
 
+from metlogger import heap
 from metlogger.compat import const, set_up_code
 from metlogger.sampling.task import NEXT_SCAN
 
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 _LOOK_FOR_QUESTIONS_MS = const(20)
 _QUESTIONS_LAST_S = const(5)
 _ROOM_FOR_A_QUESTION_MS = const(400)
-_MARGIN_MS = const(60)
+_LOOK_AGAIN_MS = const(4)
+_MARGIN_MS = const(100)
 _LONGEST_NOISE_MS = const(300)
 _PUT_OFF_AT_MOST_S = const(120)
 _LONGEST_TURN_MS = const(1800000)
@@ -59,14 +61,14 @@ class Turns:
 
     def _spare_ms(self, whose: "Any") -> int:
         """The least time that is to spare at any sound sensor's deadline, after all the readings due by then."""
-        time_s, phase_ms = self.second.time_s, self.second.phase_ms()
+        phase_ms = self.second.phase_ms()
         # By deadline and period, which most sensors share.
         needs_ms: dict[int, int] = {}
         for sensor in self.sensors:
             if sensor is not whose and not sensor.failures_in_a_row:
                 sensor.wants_turn()
-                period_s, line_ms = sensor.period_s, max(0, sensor.took_ms - 1000 * sensor.away_s)
-                due_s = period_s - time_s % period_s - (0 if sensor.is_away() else sensor.away_s)
+                period_s, line_ms = sensor.period_s, sensor.line_ms
+                due_s = sensor.due_s()
                 if sensor.is_filled() or 1000 * due_s - phase_ms < line_ms:
                     due_s += period_s
                 key = due_s << _PERIOD_BITS | period_s
@@ -87,7 +89,7 @@ class Turns:
         if whose:
             # On a crowded line, cutting a sound sensor's usual time short would only waste what it had.
             left_ms = min(
-                max(left_ms, 0 if whose.failures_in_a_row else whose.took_ms + _MARGIN_MS), whose.slot_left_ms()
+                max(left_ms, 0 if whose.failures_in_a_row else whose.line_ms + _MARGIN_MS), whose.slot_left_ms()
             )
         self._deadline_ticks = ticks_add(ticks_ms(), left_ms)
         return left_ms
@@ -102,20 +104,44 @@ class Turns:
         link.end = 0
 
     def _is_put_off(self, sensor: "Any") -> bool:
-        """One that babbles cannot be stopped, so it is not asked just before another's time."""
+        """A reply cannot be stopped, so one in trouble is not asked just before another's time."""
         is_recent = self.second.scans - sensor.tried_scan < _PUT_OFF_AT_MOST_S
-        return bool(sensor.failures_in_a_row) and is_recent and self.begin_turn(sensor) < sensor.try_ms
+        if not sensor.failures_in_a_row or not is_recent or sensor.is_away():
+            return False
+        return self._spare_ms(sensor) < sensor.try_ms
 
     def _next_sensor(self) -> "Any":
         best, best_rank = None, (0, 0)
         for sensor in self.sensors:
             if self.is_ready(sensor) and not self._is_put_off(sensor):
-                rank = 1801 if sensor.failures_in_a_row else (sensor.slot_left_ms() + 999) // 1000, sensor.turn
+                rank = 1801 if sensor.failures_in_a_row else sensor.due_s(), sensor.turn
                 if best is None or rank < best_rank:
                     best, best_rank = sensor, rank
         return best
 
+    def await_room(self, sending_ms: int) -> "Iterator[int]":
+        """Before a command. The scan at a second's end, or a collection, would make the line's release late."""
+        left_ms = 1000 - self.second.phase_ms()
+        if left_ms <= sending_ms + _LOOK_AGAIN_MS:
+            yield max(0, left_ms) + _LOOK_AGAIN_MS
+        heap.make_room()
+
+    def drive(self, level: int) -> None:
+        link = self.link
+        assert link.direction
+        link.direction(level)
+        link.driving = bool(level)
+        link.arbiter.transmitting += 1 if level else -1
+
     def run(self) -> "Iterator[int]":
+        """On a Pico a step can take 10 ms, so none is taken while another line is waiting to be let go."""
+        link = self.link
+        for wait_ms in self._take_turns():
+            yield wait_ms
+            while link.arbiter.transmitting and not link.driving:
+                yield _LOOK_AGAIN_MS
+
+    def _take_turns(self) -> "Iterator[int]":
         second, arbiter = self.second, self.link.arbiter
         while True:
             if arbiter.quiet_wanted_s > 2:
@@ -126,7 +152,9 @@ class Turns:
                 self.begin_turn(sensor)
                 yield from self.read(sensor)
                 # Alone, it is in nobody's way.
-                sensor.tried_scan, sensor.try_ms = second.scans, self.try_ms if len(self.sensors) > 1 else 0
+                sensor.try_ms = max(self.try_ms, sensor.line_ms) if len(self.sensors) > 1 else 0
+                sensor.tried_scan = second.scans
+                yield 1  # no reply is due now, so the logger can stop
             elif self.question and self.begin_turn() > _ROOM_FOR_A_QUESTION_MS:
                 question, self.question = self.question, b""
                 yield from self.find_answer(question)

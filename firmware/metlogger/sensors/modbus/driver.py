@@ -126,21 +126,16 @@ class Client(Turns):
 
     def _send(self, sent: bytes) -> "Iterator[int]":
         link = self.link
-        arbiter, direction, sending_ms = link.arbiter, link.direction, len(sent) * link.character_us // 1000
-        assert direction
-        # Our step would make another line late in letting go.
-        while arbiter.transmitting and self.left_ms() > _LEAST_TIMEOUT_MS:
-            yield _LOOK_EVERY_MS
-        arbiter.transmitting += 1
+        sending_ms = len(sent) * link.character_us // 1000
+        yield from self.await_room(sending_ms)
+        self.drive(1)
         try:
-            direction(1)
             link.uart.write(sent)
             if sending_ms > _LONGEST_STEP_MS:
                 yield sending_ms - 2
             link.uart.flush()
         finally:
-            direction(0)
-            arbiter.transmitting -= 1
+            self.drive(0)
 
 
 @set_up_code

@@ -50,6 +50,15 @@ class Probe(Instrument):
     def is_away(self) -> bool:
         return self.ready_ticks is not None
 
+    def go_away(self, wait_s: int) -> None:
+        now = ticks_ms()
+        self.ready_ticks, self.away_s, self._left_ticks = ticks_add(now, 1000 * wait_s), wait_s, now
+
+    def come_back(self) -> None:
+        """The time since it left is not its own time on the line."""
+        self.ready_ticks = None
+        self._began_ticks = ticks_add(self._began_ticks, ticks_diff(ticks_ms(), self._left_ticks))
+
     def miss_identity(self) -> None:
         self._identity_misses += 1
         if self._identity_misses == _IDENTITY_TRIES and self._chooses_crc and not self.crc:
@@ -100,6 +109,7 @@ class Recorder(Wire):
         return wants_turn and not self._is_measuring(sensor.address)
 
     def read(self, sensor: Probe) -> "Iterator[int]":
+        self.is_patient = not sensor.failures_in_a_row or len(self.sensors) == 1
         if sensor.ready_ticks is None:
             sensor.begin()
             if sensor.letter == "R":
@@ -107,7 +117,7 @@ class Recorder(Wire):
                 return
             yield from self._start(sensor)
         else:
-            sensor.ready_ticks = None
+            sensor.come_back()
         if sensor.announced and sensor.ready_ticks is None:
             values: list[int] = []
             count, sensor.announced = sensor.announced, 0
@@ -145,10 +155,10 @@ class Recorder(Wire):
         wait_s, count = self.content
         if probe.letter == "C":
             if 1000 * wait_s >= probe.slot_left_ms():
-                probe.took_ms = 1000 * wait_s
-                probe.give_up("it takes %d s; raise period_s" % wait_s)
+                probe.took_ms = 1000 * wait_s + probe.line_ms
+                probe.give_up("it takes %d s; raise period_s" % wait_s, True)
                 return
-            probe.ready_ticks, probe.away_s = ticks_add(ticks_ms(), 1000 * wait_s), wait_s
+            probe.go_away(wait_s)
         elif wait_s:
             yield from self.await_request(probe.address, 1000 * wait_s + _GRACE_MS)
             if self.result is None:

@@ -27,6 +27,7 @@ _LOOK_EVERY_MS = const(25)
 # The standard asks for three. The fourth is for sensors that take more than its 100 ms to wake.
 _TRIES_A_BREAK = const(4)
 _BREAKS = const(3)
+_SILENT_TRY_MS = const(110)
 _LONGEST_BABBLE_MS = const(2000)
 _LONGEST_REPLY = const(128)
 
@@ -38,6 +39,8 @@ class Wire(Turns):
     content: "Any" = None
     # Whether the sensor may have obeyed a command whose reply was lost.
     repeated = False
+    # Whether to ask again after a wrong reply. One that is already in trouble must leave the line to others.
+    is_patient = True
     _has_request = _held_too_long = False
     _awake_address = 0
     # When the line was last known to be in use. It is first set along with the address.
@@ -54,7 +57,7 @@ class Wire(Turns):
             for attempt in range(breaks * _TRIES_A_BREAK):
                 if attempt and self.left_ms() <= self.try_ms:
                     return
-                began, self.try_ms = ticks_ms(), 0
+                began, self.try_ms = ticks_ms(), _SILENT_TRY_MS
                 if attempt and not attempt % _TRIES_A_BREAK:
                     self._awake_address = 0
                 yield from self._send(address, sent)
@@ -78,6 +81,8 @@ class Wire(Turns):
                     yield _LOOK_EVERY_MS
                     yield from self.await_quiet(_LOOK_EVERY_MS, _LONGEST_BABBLE_MS)
                     self.try_ms = ticks_diff(ticks_ms(), began)
+                    if not self.is_patient:
+                        return
                 elif self._held_too_long:
                     self.repeated = True
         finally:
@@ -85,12 +90,11 @@ class Wire(Turns):
 
     def _send(self, address: int, command: bytes) -> "Iterator[int]":
         link = self.link
-        uart, direction = link.uart, link.direction
-        assert direction
+        uart, sending_ms = link.uart, len(command) * link.character_us // 1000
         yield from self.await_quiet(_LOOK_EVERY_MS)
-        link.arbiter.transmitting += 1
+        yield from self.await_room(_BREAK_MS + _MARKING_MS + sending_ms)
+        self.drive(1)
         try:
-            direction(1)
             if address != self._awake_address or not 0 <= ticks_diff(ticks_ms(), self._busy_ticks) < _BREAK_AFTER_MS:
                 uart.init(baudrate=_BREAK_BAUD)
                 try:
@@ -101,12 +105,11 @@ class Wire(Turns):
                     uart.init(baudrate=_BAUD)
                 yield _MARKING_MS
             uart.write(command)
-            began, sending_ms = ticks_ms(), len(command) * link.character_us // 1000
+            began = ticks_ms()
             yield sending_ms - 1
             uart.flush()
         finally:
-            direction(0)
-            link.arbiter.transmitting -= 1
+            self.drive(0)
         # After a stall, the line has been idle since the command, and a whole reply may have been talked over.
         self._awake_address, self._busy_ticks = address, ticks_add(began, sending_ms)
         self._held_too_long = ticks_diff(ticks_ms(), self._busy_ticks) > _RELEASE_MS
@@ -136,7 +139,7 @@ class Wire(Turns):
                     self.result, self._awake_address = None, 0
                     return
                 looked_ticks = ticks_ms()
-                yield _LOOK_EVERY_MS if is_short else 4 * _LOOK_EVERY_MS
+                yield max(1, min(self.left_ms(), _LOOK_EVERY_MS if is_short else 4 * _LOOK_EVERY_MS))
                 if link.end > _LONGEST_REPLY:
                     link.end = 0
                 if link.receive() and link.reply().endswith(request):

@@ -47,6 +47,7 @@ class DescribedKind(SerialKind[Keys]):
 
     rs485 = True
     input_suffixes = (".mode",)
+    advice_for_more: ClassVar[str] = "log fewer"
     # Its emulator's troubles.
     modes: ClassVar[tuple[str, ...]]
     # By how a user writes it, each address that the line can have, as its driver knows it.
@@ -125,7 +126,7 @@ class DescribedKind(SerialKind[Keys]):
             models = ", ".join(presets(self.keys.presets_file))
             yield self.place(), f"give a model ({models}), or describe what it measures under quantities"
         if len(self.descriptions) > MOST_QUANTITIES or len(self.numbers()) > MOST_NUMBERS:
-            yield self.place("quantities"), f"a sensor has at most {MOST_QUANTITIES}; list it twice, with half in each"
+            yield self.place("quantities"), f"a sensor has at most {MOST_QUANTITIES}; {self.advice_for_more}"
         owners: dict[str, str] = {}
         for described in self.descriptions:
             place, columns = self.place("quantities", described.name), described.quantity.columns
