@@ -7,6 +7,7 @@ network is in range. `ssid` and `password` are the network's; with no `ssid`, th
 
 import select
 import socket
+import sys
 import time
 
 TYPE_CHECKING = False
@@ -46,7 +47,17 @@ def real_socket(address: str, port: int) -> "Any":
     return real
 
 
+def _acknowledge_now(real: "Any") -> None:
+    """By default Mosquitto holds a packet until the last is acknowledged, which Linux puts off for 40 ms."""
+    try:
+        real.setsockopt(6, 12, 1)  # TCP_QUICKACK
+    except OSError:
+        pass
+
+
 def readable(real: "Any", wait_ms: int) -> bool:
+    if wait_ms and sys.platform == "linux":
+        _acknowledge_now(real)
     if not hasattr(select, "poll"):
         return bool(select.select([real], [], [], wait_ms / 1000)[0])
     poller = select.poll()
