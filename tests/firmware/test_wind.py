@@ -81,6 +81,13 @@ def test_a_wild_speed_is_in_no_mean_and_no_gust_even_in_the_next_minute(edition,
         assert row["windSpeedMaximum"] < 5.5 and row["windGustMaximum"] < 5.5 and row["windDirVariance"] < 50
 
 
+@pytest.mark.parametrize("edition", EDITIONS)
+def test_the_gust_of_a_window_that_was_mostly_missed_is_flagged(edition):
+    seconds = [second(3 + at % 2, 10 + at % 7) if at < 70 or at >= 120 else None for at in range(180)]
+    rows = sonic(seconds, edition=edition)
+    assert (rows.column("wind", "windGustMaximum")[1], rows.column("wind", "windGustFinalQF")) == (3.67, [0, 1, 0])
+
+
 def test_no_gust_reaches_across_a_missing_second():
     seconds = [second(3, 90)] * 58 + [second(15, 90)] * 2 + [None] + [second(15, 90)] + [second(3, 90)] * 58
     assert sonic(seconds).column("wind", "windGustMaximum") == [11, 7]

@@ -62,6 +62,7 @@ class Wind(Product):
             quantity.use_marks(SERIAL_MARK_BITS, flags.SENSOR, flags.SENSOR, flags.SENSOR)
             quantity.alpha_tests |= _FAULTS
         self.quantities[2].enabled = self.quantities[0].enabled
+        self.quantities[2].alpha_tests = self.quantities[0].alpha_tests
         self.quantities[2].beta_tests = self.quantities[0].beta_tests
         self._calm, self._longest_still_min = settings["calm_mm_s"], settings["longest_still_min"]
         self._north_offset = settings["north_offset_centideg"]
