@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from metlogger_bench.timeline import Timeline
 
 _BANNER = b"raw REPL; CTRL-B to exit\r\n>"
+# Half of a stock board's input buffer. The host may be two of these ahead.
+_PASTE_WINDOW_BYTES = 128
 
 
 class _Implementation:
@@ -49,7 +51,7 @@ class RawRepl:
         while True:
             byte = self._next_byte()
             if byte == 1 and code == b"\x05A":
-                write(b"R\x00")  # no raw-paste mode
+                self._paste()
             elif byte == 1:
                 raw = True
                 write(b"\r\n" + _BANNER)
@@ -67,9 +69,20 @@ class RawRepl:
                 continue
             code = bytearray()
 
-    def _execute(self, code: str) -> None:
+    def _paste(self) -> None:
+        """Raw-paste mode, in which the board asks for each further window of a command."""
+        write, code = self._console.write, bytearray()
+        write(b"R\x01" + _PASTE_WINDOW_BYTES.to_bytes(2, "little") + b"\x01")
+        while (byte := self._next_byte()) not in (3, 4):
+            code.append(byte)
+            if len(code) % _PASTE_WINDOW_BYTES == 0:
+                write(b"\x01")
+        write(b"\x04")
+        self._execute(bytes(code).decode() if byte == 4 else "", byte == 3)
+
+    def _execute(self, code: str, is_interrupted: bool = False) -> None:
         self._names["print"] = self._print
-        failure = ""
+        failure = "KeyboardInterrupt: \r\n" if is_interrupted else ""
         try:
             exec(code, self._names)
         except Exception as error:
