@@ -45,7 +45,9 @@ def check_format(path: Path) -> None:
     finish_commit(path)
     manifest = path / MANIFEST
     if not manifest.is_file():
-        raise InputError.at(path, None, f"not a folder that replay or pull wrote: it has no {MANIFEST}")
+        inner = min(path.glob(f"*/{MANIFEST}"), default=None)
+        advice = f". Name one of the folders in it, such as {inner.parent}" if inner else ""
+        raise InputError.at(path, None, f"not a folder that replay or pull wrote: it has no {MANIFEST}{advice}")
     try:
         found = json.loads(manifest.read_bytes())["format"]
     except (ValueError, KeyError, TypeError, RecursionError):

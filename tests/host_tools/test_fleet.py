@@ -81,3 +81,10 @@ def test_another_folder_is_refused(tmp_path, text, words):
         (tmp_path / "fleet.json").write_text(text)
     result = metlogger("fleet", tmp_path)
     assert (result.code, words in result.err) == (2, True)
+
+
+def test_a_command_for_one_station_points_into_a_folder_of_many(tmp_path):
+    (tmp_path / "moor").mkdir()
+    (tmp_path / "moor/metlogger.json").write_text('{"format": 1}')
+    result = metlogger("report", tmp_path)
+    assert (result.code, f"such as {tmp_path / 'moor'}" in result.err) == (2, True)
