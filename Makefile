@@ -67,6 +67,7 @@ real-image: .venv/.test $(RP2040JS)
 	$(if $(UF2),,$(error name a stock Pico image: make real-image UF2=path/to/pico.uf2))
 	$(BIN)/python -m tests.campaigns.real_image "$(UF2)" atbd --hours $(HOURS)
 	$(BIN)/python -m tests.campaigns.real_image "$(UF2)" neon --hours $(HOURS)
+	$(BIN)/python -m tests.campaigns.real_image "$(UF2)" field --hours $(HOURS)
 
 $(RP2040JS): | $(BIN)/python
 	npm install --prefix .venv rp2040js@1.4.1

@@ -81,7 +81,7 @@ def check(uf2, folder, edition, duration_s):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("uf2")
-    parser.add_argument("edition", nargs="?", default="atbd", choices=["atbd", "neon"])
+    parser.add_argument("edition", nargs="?", default="atbd", choices=["atbd", "neon", "field"])
     parser.add_argument("--hours", type=float, default=24)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="leave the trace and the tables here")
     args, began = parser.parse_args(), time.monotonic()
