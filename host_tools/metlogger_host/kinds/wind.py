@@ -58,6 +58,7 @@ GUST = Peak(
     "m s-1",
     2,
     "wind_speed_of_gust",
+    sample_label="Wind speed (last 3 s)",
     sensor_tests=flags.SENSOR,
     hidden_decimals=1,
     made_from=(SPEED,),

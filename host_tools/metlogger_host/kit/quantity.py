@@ -86,6 +86,8 @@ class Quantity:
     decimals: int
     standard_name: str
     _: KW_ONLY
+    # What one sample is called, where that is not what the tables make of them.
+    sample_label: str = ""
     tests: DefaultTests | None = None
     # The sensor's table that sets them, and the name that `station.thresholds` knows them by.
     qc_table: Place = ("qc",)

@@ -8,7 +8,6 @@ from pathlib import Path
 from metlogger.layout.radio import Entity, RadioSettings
 from metlogger_host.accounts import SERVERS_OWN, WINDOWS_DEVICE
 from metlogger_host.certificates import read_certificates
-from metlogger_host.kit.described.keys import DescribedSensor
 from metlogger_host.kit.keys import Problems
 from metlogger_host.station.compiler import Compiled
 from metlogger_host.station.loading import station_error
@@ -64,10 +63,8 @@ def _entities(compiled: Compiled) -> list[Entity]:
             unit, device_class = _DASHBOARD_UNITS.get(quantity.unit, (quantity.unit, "")) if quantity else ("", "")
             if quantity and quantity.standard_name == "relative_humidity":
                 device_class = "humidity"
-            title = f"{sensor.name} {quantity.label if quantity else name.replace('_', ' ')}"
-            if quantity and quantity.prefix == "windGust" and not isinstance(sensor.keys, DescribedSensor):
-                # Only a table's maximum of these is a gust.
-                title = f"{sensor.name} Wind speed (last 3 s)"
+            label = quantity.sample_label or quantity.label if quantity else name.replace("_", " ")
+            title = f"{sensor.name} {label}"
             # Home Assistant would average a direction or an amount like any other number.
             state_class = "measurement" if quantity and unit != "°" and not quantity.is_total else ""
             found.append(Entity(key, sensor.index, place, decimals, stale_s, title, unit, device_class, state_class))

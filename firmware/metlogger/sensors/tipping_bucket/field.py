@@ -41,7 +41,7 @@ class FieldPrecipitation(Precipitation):
             area = _TROUGH_AREA_U if self._troughs else 0.0
             variance = self._u_a1**2 + area**2 + unseen**2 + unseen / counts[_TIPS]
             if counts[_STUCK_S]:
-                # A switch sticks as the bucket tips, so however short the time, it may hide one.
+                # A switch sticks as the gauge tips, so however short the time, it may hide one.
                 variance += 0.25 / counts[_TIPS] ** 2
             cells[_UNCERTAINTY] = round(2 * bulk_um * sqrt(variance))
         return cells
