@@ -74,6 +74,21 @@ def _choose_station_file(store: Store, events: EventLog, path: str) -> "tuple[St
     return settings, b"" if data == stored else data, path
 
 
+def _keep_spike_window(settings: "StationSettings") -> None:
+    """It is the engine's one large piece. Once the journal has been read, the heap may have no stretch so long."""
+    size = 0
+    for sensor in settings["sensors"]:
+        for quantity in sensor["product"].get("quantities", ()):
+            size = max(size, quantity["tests"].get("spike", (0,))[0])
+    if size:
+        from metlogger.quality import spike
+
+        try:
+            spike.window_for(size)
+        except MemoryError:
+            pass  # sampling must start; the engine asks again, and reports it
+
+
 def _wire(store: Store, events: EventLog, settings: "StationSettings", path: str, firmware_id: int) -> Logger:
     board = settings["board"]
     stop_switch = switch(board["stop"])
@@ -166,6 +181,7 @@ def build(folder: str, fell_back: bool) -> Logger:
     store.report = events.add
     settings, new_file, path = _choose_station_file(store, events, folder + "station.bin")
     gc.collect()
+    _keep_spike_window(settings)
     logger = _wire(store, events, settings, path, firmware_id)
     station_id, port = settings["station_id"], settings["board"]["port"]
     settings.clear()  # type: ignore[attr-defined]

@@ -60,6 +60,34 @@ def test_the_cap_bites(tmp_path):
         capped(tmp_path, CAP_KIB // 3, 60)
 
 
+_SHRED_THE_HEAP = """
+from metlogger.engine import Engine
+from metlogger.sensors.prt import product
+from metlogger.quality import spike, spread
+configure, pieces = Engine.configure, [None] * 1024
+def in_shreds(engine, sensors):
+    try:
+        for at in range(len(pieces)):
+            pieces[at] = bytearray(3000)
+    except MemoryError:
+        for at in range(0, len(pieces), 2):
+            pieces[at] = None
+    try:
+        yield from list(configure(engine, sensors))
+    finally:
+        for at in range(len(pieces)):
+            pieces[at] = None
+Engine.configure = in_shreds
+"""
+
+
+def test_the_engine_starts_in_a_heap_with_no_stretch_as_long_as_a_spike_window(tmp_path):
+    text = bench.station_text('[sensors.air]\ntype = "prt"\n')
+    installed = {"main.py": _SHRED_THE_HEAP.encode() + MAIN_PY.read_bytes()}
+    result = bench.run(tmp_path, text, weather(text, 60), installed=installed, heap_kib=2048, allow_task_errors=True)
+    assert (result.events("task_error"), result.column("air", "tempSingleNumPts")) == ([], ["60"])
+
+
 def test_set_up_code_is_unloaded_and_stays_so(tmp_path):
     """Something marked as such that runs each minute or half hour would keep its whole file in RAM."""
     spy = "import machine, sys\nspy = lambda _: sys.stdout.write(repr(sorted(sys.modules)).encode())\n"

@@ -48,6 +48,18 @@ class _Window:
 _SHARED_WINDOWS: list[_Window] = []
 
 
+@set_up_code
+def window_for(size: int) -> _Window:
+    """Where windows are shared, a longer one serves as well, and a new one is kept."""
+    for shared in _SHARED_WINDOWS:
+        if len(shared.keys) >= size:
+            return shared
+    window = _Window(size)
+    if SHARES_WINDOWS:
+        _SHARED_WINDOWS.append(window)
+    return window
+
+
 def _deviation(keys: "array[int]", low: int, end: int, median2: int, rank: int) -> int:
     """Twice the deviation from the median that has `rank` smaller ones: the nearest keys are adjacent."""
     high = end - rank - 1
@@ -73,11 +85,7 @@ class Spike(Test):
         # Whole numbers either side of mad * 1.4826 * b settle nearly every value in small integers.
         self._sure_pass = self._factor_1e10 // 10**10
         self._sure_fail = (self._sure_pass + 1) * 3 // 2 + 1
-        # A longer window serves as well.
-        roomy = [shared for shared in _SHARED_WINDOWS if len(shared.keys) >= window]
-        self._sorted = roomy[0] if roomy else _Window(window)
-        if SHARES_WINDOWS and not roomy:
-            _SHARED_WINDOWS.append(self._sorted)
+        self._sorted = window_for(window)
         self._keys = self._sorted.keys
         # The last slots, so many of them at least, all hold this value.
         self._level, self._level_slots = MISSING, window
